@@ -1,10 +1,11 @@
 """The manual's examples run, its links lead somewhere, and imports respect the layers."""
 
-import ast
 import re
 import runpy
+import shutil
 import subprocess
 import sys
+import sysconfig
 import warnings
 
 import pytest
@@ -13,21 +14,6 @@ from pyrecsurv import ConvergenceWarning
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = {
-    "cli": 3,
-    "recurrent": 2,
-    "records": 2,
-    "imputation": 2,
-    "simulation": 2,
-    "cox": 1,
-    "counts": 1,
-    "curves": 1,
-    "parametric": 1,
-    "multistate": 1,
-    "mixed": 1,
-    "multilevel": 2,
-    "spatial": 2,
-}
 
 
 def examples(page):
@@ -62,24 +48,48 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in headings
 
 
-def layers_imported(node):
-    """A relative import, or one through the top of the package, can reach any layer."""
-    if isinstance(node, ast.ImportFrom):
-        modules = ["pyrecsurv" if node.level else node.module]
-    else:
-        modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-    folders = [[*module.split("."), "cli"][1] for module in modules if module.split(".")[0] == "pyrecsurv"]
-    return [LAYERS.get(folder, 0) for folder in folders]
+def lint(folder, tool, *arguments):
+    program = shutil.which(tool, path=sysconfig.get_path("scripts"))
+    return subprocess.run([program, *arguments, "--no-cache"], cwd=folder, capture_output=True, text=True)
 
 
-def test_imports_point_down():
-    package, upward = ROOT / "pyrecsurv", []
-    fronts = {package / "__init__.py", package / "__main__.py"}
-    for file in set(package.rglob("*.py")) - fronts:
-        own = LAYERS.get(file.relative_to(package).parts[0], 0)
-        nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-        upward += [(file.name, node.lineno) for node in nodes if any(n > own for n in layers_imported(node))]
-    assert upward == []
+def test_imports_keep_the_rules():
+    done = lint(ROOT, "lint-imports")
+    assert done.returncode == 0, f"{done.stdout}\nThe layers are in pyproject.toml."
+
+
+def test_each_rule_on_imports_can_fail(tmp_path):
+    for package in ("pyrecsurv", "crosscheck"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__", "recorded"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    faults = {
+        "pyrecsurv.numerics.upward": "pyrecsurv.cox.model",
+        "pyrecsurv.cox.through_the_top": "pyrecsurv",
+        "pyrecsurv.recurrent.checked": "crosscheck",
+        "pyrecsurv.counts.by_rscript": "subprocess",
+        "crosscheck.twins.in_process": "rpy2",
+        "crosscheck.suite.unshipped": "tests",
+    }
+    for module, imported in faults.items():
+        (tmp_path / f"{module.replace('.', '/')}.py").write_text(f"def lazily():\n    import {imported}\n")
+    (tmp_path / "pyrecsurv" / "unlisted").mkdir()
+    (tmp_path / "pyrecsurv" / "unlisted" / "__init__.py").touch()
+    (tmp_path / "pyrecsurv" / "cli" / "eager.py").write_text("import crosscheck\n")
+
+    done = lint(tmp_path, "lint-imports")
+    assert done.returncode == 1
+    for expected in [
+        "0 kept",
+        "- pyrecsurv.unlisted",
+        *(f"{module} -> {other} (l.2)" for module, other in faults.items()),
+    ]:
+        assert expected in " ".join(done.stdout.split())
+    assert "TID253" in lint(tmp_path, "ruff", "check", "pyrecsurv/cli/eager.py").stdout
+
+
+def test_every_folder_of_code_is_a_package_that_the_rules_can_see():
+    files = [*(ROOT / "pyrecsurv").rglob("*.py"), *(ROOT / "crosscheck").rglob("*.py")]
+    assert [file for file in files if not file.with_name("__init__.py").exists()] == []
 
 
 def test_each_public_name_loads_on_first_use_and_keeps_its_place():
