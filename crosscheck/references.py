@@ -11,10 +11,10 @@ import numpy as np
 
 from crosscheck.answers import Answer
 from crosscheck.errors import UnusableReferenceError
-from crosscheck.files import write_atomically
 from crosscheck.fingerprints import changes, described, fingerprint
 from pyrecsurv import __version__
 from pyrecsurv.errors import listing
+from pyrecsurv.files import write_atomically
 from pyrecsurv.origin import Origin
 
 FORMAT = "pyrecsurv reference"

@@ -52,12 +52,18 @@ def p_value(value: float) -> str:
     return "<2e-16" if value < 2e-16 else f"{value:.1e}" if value < 1e-3 else f"{value:.3f}"
 
 
+def cells_of(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    """The headers and rows of a summary's table, whose index has the rows' names."""
+    rows = [[label, *row] for label, row in zip(table.index, table.to_numpy().tolist(), strict=True)]
+    return ["", *map(str, table.columns)], [list(map(str, row)) for row in rows]
+
+
 def _table(cells: pd.DataFrame, style: str) -> str:
     from tabulate import tabulate
 
     alignment = ["left", *["right"] * cells.shape[1]]
-    rows = [[label, *row] for label, row in zip(cells.index, cells.to_numpy().tolist(), strict=True)]
-    return tabulate(rows, ["", *cells.columns], style, colalign=alignment, disable_numparse=True)
+    headers, rows = cells_of(cells)
+    return tabulate(rows, headers, style, colalign=alignment, disable_numparse=True)
 
 
 def _as_text(block: Block) -> str:

@@ -33,14 +33,16 @@ class Result(ABC):
 
     def summary(self) -> Summary:
         """The report: text in a terminal, tables in a notebook."""
-        remarks = [f"Note: {note}" for note in self.notes] + [f"Warning: {text}" for text in self.warnings]
-        return summary_of([*self._blocks(), "\n".join(remarks)])
+        return summary_of([*self._blocks(), self._remarks()])
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def _remarks(self) -> str:
+        return "\n".join([*(f"Note: {note}" for note in self.notes), *(f"Warning: {text}" for text in self.warnings)])
 
     @abstractmethod
     def _blocks(self) -> list[Block]:

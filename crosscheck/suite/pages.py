@@ -1,6 +1,5 @@
 """The suite's outcomes for a terminal, for the manual and for a browser."""
 
-import html
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
@@ -14,7 +13,8 @@ from crosscheck.suite.running import LIFELINES, LIVE, NOT_RUN, RECORDED, Outcome
 from crosscheck.tolerances import Tolerance
 from pyrecsurv import __version__
 from pyrecsurv.errors import counted
-from pyrecsurv.printing import summary_of
+from pyrecsurv.export import markdown_table
+from pyrecsurv.report.page import Page
 
 METHOD = (
     "R gets the raw data and the formula, and whole arrays are compared. A case's largest difference is that of the "
@@ -22,15 +22,6 @@ METHOD = (
     "A difference is in standard errors (se), or relative (rel) to R's value or to the quantity's usual size, "
     "whichever is larger."
 )
-STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem; color: #1a1a1a }
-table { border-collapse: collapse; margin: 0.8rem 0 } td, th { padding: 0.2rem 0.7rem; vertical-align: top }
-td:nth-child(2) { white-space: nowrap }
-th { text-align: left; border-bottom: 2px solid #444 } tbody tr:nth-child(even) { background: #f3f4f6 }
-.banner { padding: 0.7rem 1rem; border-left: 6px solid #1a7f37; background: #eaf6ec }
-.banner.failed { border-color: #b3261e; background: #fdecea } .failed > summary, .word-failed { color: #b3261e }
-details { margin: 0.2rem 0 } details > div { margin: 0 0 1rem 1.2rem } summary { cursor: pointer }
-"""
 HEADERS = "Case", "Against", "Values", "Largest difference", "In", "Tolerance", "Verdict"
 
 
@@ -64,38 +55,35 @@ def as_text(outcomes: Sequence[Outcome]) -> str:
 
 def as_markdown(outcomes: Sequence[Outcome]) -> str:
     sections = [
-        f"## {title}\n\n{text}{tabulate(rows, headers, 'github', disable_numparse=True)}"
-        for title, text, headers, rows in _sections(outcomes, "\n\n")
+        "\n\n".join(filter(None, [f"## {title}", text, markdown_table(headers, rows, align=False)]))
+        for title, text, headers, rows in _sections(outcomes)
     ]
     head = (
         "# Agreement with R\n\n`pyrecsurv crosscheck --page docs/agreement.md` writes this page. "
         "[Checking against R](crosscheck.md) tells how to check your own analysis."
     )
-    page = "\n\n".join([head, " ".join(tally(outcomes)), _versions(outcomes), *sections])
-    return "\n".join(map(_unpadded, page.splitlines())) + "\n"
+    return "\n\n".join([head, " ".join(tally(outcomes)), _versions(outcomes), *sections]) + "\n"
 
 
 def as_html(outcomes: Sequence[Outcome]) -> str:
-    failed = any(one.faults for one in outcomes)
-    parts = [
-        "<h1>pyrecsurv: agreement with R</h1>",
-        f'<p class="banner{" failed" * failed}">{"<br>".join(map(html.escape, tally(outcomes)))}</p>',
-        f"<p>{date.today().isoformat()}. {html.escape(_versions(outcomes))}</p>",
-    ]
-    for title, text, headers, rows in _sections(outcomes, ""):
-        table = tabulate(rows, headers, "html", disable_numparse=True)
-        parts += [
-            f"<h2>{title}</h2><p>{html.escape(text)}</p>",
-            table.replace("<td>FAILED", '<td class="word-failed">FAILED'),
-        ]
-    parts += ["<h2>Each case</h2>", *map(_details, outcomes)]
-    return (
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>pyrecsurv: agreement with R</title><style>{STYLE}</style>\n" + "\n".join(parts) + "\n</html>\n"
-    )
+    page = Page("pyrecsurv: agreement with R", date.today().isoformat())
+    page.banner("\n".join(tally(outcomes)), "failed" if any(one.faults for one in outcomes) else "")
+    page.paragraph(_versions(outcomes), small=True)
+    for title, text, headers, rows in _sections(outcomes):
+        page.heading(title)
+        page.paragraph(text)
+        page.table(headers, rows, tones={"FAILED": "failed"})
+    page.heading("Each case")
+    for one in outcomes:
+        with page.details(f"{one.name} ({verdict(one)})", "failed" if one.faults else ""):
+            if one.report is None:
+                page.blocks([one.error, findings_table(one.findings), UNITS if one.findings else ""])
+            else:
+                page.blocks([*one.report._blocks(), one.report._remarks()])
+    return page.html()
 
 
-def _sections(outcomes: Sequence[Outcome], gap: str) -> list[tuple[str, str, Sequence[str], list[list[str]]]]:
+def _sections(outcomes: Sequence[Outcome]) -> list[tuple[str, str, Sequence[str], list[list[str]]]]:
     explained = [(found, one) for one in outcomes for found in one.findings if found.verdict == EXPLAINED]
     defects = []
     for key, (cause, evidence) in EXPLANATIONS.items():
@@ -104,11 +92,11 @@ def _sections(outcomes: Sequence[Outcome], gap: str) -> list[tuple[str, str, Seq
         defects.append([key, cause, evidence, f"{one.name}; {found.quantity}: {found.detail}" if found and one else ""])
     tolerances = [[tolerance.label, _limit(tolerance.limit), tolerance.reason] for tolerance in Tolerance]
     return [
-        ("Cases", METHOD + gap, HEADERS, [_row(one) for one in outcomes]),
+        ("Cases", METHOD, HEADERS, [_row(one) for one in outcomes]),
         ("Tolerances", "", ["Name", "Limit", "Reason"], tolerances),
         (
             "Where R is wrong",
-            "A difference is explained only if pyrecsurv matches R's evidence, within the same tolerance." + gap,
+            "A difference is explained only if pyrecsurv matches R's evidence, within the same tolerance.",
             ["Name", "Cause", "Evidence", "Largest seen"],
             defects,
         ),
@@ -138,19 +126,3 @@ def _versions(outcomes: Sequence[Outcome]) -> str:
     }
     opinion = [f"lifelines {lifelines_version()}"] if any(one.source == LIFELINES for one in outcomes) else []
     return f"Versions: {', '.join([*(f'{name} {version}' for name, version in pairs), *opinion])}."
-
-
-def _details(outcome: Outcome) -> str:
-    blocks = [outcome.error, findings_table(outcome.findings), UNITS if outcome.findings else ""]
-    body = summary_of(blocks) if outcome.report is None else outcome.report.summary()
-    opening = '<details class="failed" open>' if outcome.faults else "<details>"
-    title = html.escape(f"{outcome.name} ({verdict(outcome)})")
-    return f"{opening}<summary>{title}</summary><div>{body._repr_html_()}</div></details>"
-
-
-def _unpadded(line: str) -> str:
-    """Padding would make one longer cell a change to every line of its table."""
-    if not line.startswith("|"):
-        return line
-    cells = [cell.strip() for cell in line.strip("|").split("|")]
-    return f"| {' | '.join('---' if set(cell) == {'-'} else cell for cell in cells)} |"

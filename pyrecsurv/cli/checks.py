@@ -8,6 +8,7 @@ import typer
 from pyrecsurv.cli.output import working
 from pyrecsurv.cli.streams import DISAGREEMENT, reporting, show
 from pyrecsurv.errors import InputError
+from pyrecsurv.files import output_path, write_atomically
 
 if TYPE_CHECKING:
     from crosscheck.report import Report
@@ -22,12 +23,12 @@ def crosscheck(
     record: Annotated[bool, typer.Option("--record", hidden=True)] = False,
 ) -> None:
     """Run the validation suite: live where R has the package, and from recordings of R where not."""
-    from crosscheck.files import write_atomically
     from crosscheck.suite import pages
     from crosscheck.suite.cases import all_cases
     from crosscheck.suite.running import run_suite
 
     with reporting():
+        report, page = (path and output_path(path) for path in (report, page))
         cases = [case for case in all_cases() if only in case.name]
         if not cases:
             raise InputError(f"No case has '{only}' in its name. Names begin with the function's, as in 'coxph'.")
