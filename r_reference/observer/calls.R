@@ -81,7 +81,8 @@ enter_call <- function(name, frame) {
   call <- sys.call(number)
   attr(call, "srcref") <- NULL
   caller <- do.call(parent.frame, list(), envir = frame)
-  arguments <- matched_arguments(name, sys.function(number), call, frame, caller)
+  f <- sys.function(number)
+  arguments <- traced(matched_arguments(name, f, call, frame, caller))
   lines <- lines_now()
   # Most models evaluate `data` again in model.frame(), and with d[sample(n), ] only that copy is the one they fit.
   later <- c(if (!name %in% READ_DATA_THEMSELVES && !name %in% settings$random) BY_ROW, if (!name %in% READ_DATA_THEMSELVES) "data")
