@@ -77,7 +77,9 @@ class Checker:
         origin = origin_of(fit)
         twin = twin_for(fit, origin)
         path = self._test.path.parent / FOLDER / self._test.path.stem / references.file_name(key)
-        if self._mode != LIVE and origin.arguments.get("seed", 0) is None and getattr(fit, "seed", None) is not None:
+        unseeded = origin.arguments.get("seed", 0) is None and getattr(fit, "seed", None) is not None
+        # The draws of fit_distributions give only its p-values, which R does not check.
+        if self._mode != LIVE and unseeded and origin.function != "fit_distributions":
             _fail(f"This fit draws random numbers, so no recording can match it. Give {origin.function}() a seed.")
         if self._mode == REPLAYED:
             return report_of(origin, twin, references.read(path, origin))

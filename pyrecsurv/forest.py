@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.errors import InputError
+from pyrecsurv.arguments import listed
+from pyrecsurv.errors import InputError, refuse_arguments
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ROWS = 200
-RATIOS = {"HR": "Hazard ratio", "OR": "Odds ratio", "RR": "Rate ratio", "TR": "Time ratio"}
+RATIOS = {"HR": "hazard ratio", "RR": "rate ratio", "TR": "time ratio"}  # A table has room only for the short names.
 
 
 def forest_plot(
@@ -23,6 +24,7 @@ def forest_plot(
     terms: str | Sequence[str] | None = None,
     level: float = 0.95,
     ax: "Axes | None" = None,
+    **unsupported: object,
 ) -> "Axes":
     """Draw the estimates and intervals of several fits side by side.
 
@@ -33,20 +35,23 @@ def forest_plot(
     """
     from pyrecsurv.plots.forest import draw
 
-    listed = [fits] if isinstance(fits, Fit) else fits
-    named = {f"Model {k}": fit for k, fit in enumerate(listed, 1)} if isinstance(listed, list | tuple) else listed
+    refuse_arguments(forest_plot, unsupported)
+    given = [fits] if isinstance(fits, Fit) else fits
+    named = {f"Model {k}": fit for k, fit in enumerate(given, 1)} if isinstance(given, list | tuple) else given
     if not isinstance(named, Mapping) or not named or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("forest_plot() takes a dict or a list of models fitted by pyrecsurv.")
     table = pd.concat(_effects(fit, level).assign(model=str(name)) for name, fit in named.items())
     table = table.set_index("term").loc[_chosen(list(named.values()), terms)].reset_index()
     if not 0 < len(table) <= MOST_ROWS:
         raise InputError(f"There are {len(table):,} effects to draw. Choose from 1 to {MOST_ROWS} with terms=.")
-    ratio, *others = {fit._ratio_name for fit in named.values()}
+    ratio, *others = {RATIOS.get(fit._ratio_name or "", fit._ratio_name) for fit in named.values()}
     if others or ratio is None:
         return draw(table, [*map(str, named)], f"Coefficient ({100 * level:g}% interval)", log=False, ax=ax)
     with np.errstate(over="ignore"):
         table[["estimate", "conf_low", "conf_high"]] = np.exp(table[["estimate", "conf_low", "conf_high"]])
-    return draw(table, [*map(str, named)], f"{RATIOS.get(ratio, ratio)} ({100 * level:g}% interval)", log=True, ax=ax)
+    return draw(
+        table, [*map(str, named)], f"{ratio[0].upper()}{ratio[1:]} ({100 * level:g}% interval)", log=True, ax=ax
+    )
 
 
 def _effects(fit: Fit, level: float) -> pd.DataFrame:
@@ -61,7 +66,7 @@ def _chosen(fits: list[Fit], terms: str | Sequence[str] | None) -> list[str]:
         names = list(dict.fromkeys(name for fit in fits for name in fit.coef.index))
         return [name for name in names if not name.endswith("(Intercept)")] or names
     chosen: list[str] = []
-    for term in terms if isinstance(terms, list | tuple | pd.Index) else [terms]:
+    for term in listed(terms):
         found: list[str] = []
         for fit in fits:
             with suppress(InputError):  # One fit that has the term is enough.

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pyrecsurv.arguments import spelling
 from pyrecsurv.arrays import Bools, Floats
-from pyrecsurv.errors import ConvergenceWarning, InputError, check_fraction, listing, suggestion, warn
+from pyrecsurv.errors import ConvergenceWarning, InputError, check_fraction, listing, refuse_arguments, suggestion, warn
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.numerics.linalg import independent_columns, inverse
 from pyrecsurv.origin import Origin
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyrecsurv.wald import WaldTest
+
+TIDY = ["term", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,13 +69,15 @@ class Fit(Result):
     def se(self) -> pd.Series:
         return pd.Series(np.sqrt(np.diag(self.vcov)), index=self.coef.index, name="se")
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
+    def confint(self, level: float = 0.95, **unsupported: object) -> pd.DataFrame:
         """Wald intervals, on the scale of the coefficients."""
+        refuse_arguments(self.confint, unsupported)
         columns = self._inference(level, self.se.to_numpy())
         return pd.DataFrame({name: columns[name] for name in ("conf_low", "conf_high")}, index=self.coef.index)
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+    def tidy(self, level: float = 0.95, **unsupported: object) -> pd.DataFrame:
         """One row per term."""
+        refuse_arguments(self.tidy, unsupported)
         low, high = self.confint(level).to_numpy().T
         return pd.DataFrame(self._inference(level, self.se.to_numpy()) | {"conf_low": low, "conf_high": high})
 
@@ -93,7 +98,7 @@ class Fit(Result):
         tests = {"std_error": se, "statistic": statistic, "p_value": 2 * tail}
         return {"term": self.coef.index, "estimate": coef} | tests | interval
 
-    def wald_test(self, hypothesis: Any, value: float | Sequence[float] = 0.0) -> "WaldTest":
+    def wald_test(self, hypothesis: Any, value: float | Sequence[float] = 0.0, **unsupported: object) -> "WaldTest":
         """Test that several coefficients, or contrasts of them, all equal `value`.
 
         hypothesis: a term or a coefficient by name, or a list of them; a contrast such as {"a": 1, "b": -1}, or a
@@ -101,14 +106,21 @@ class Fit(Result):
         """
         from pyrecsurv.wald import wald_test
 
+        refuse_arguments(self.wald_test, unsupported)
         return wald_test(self, hypothesis, value)
 
     def plot(
-        self, *, terms: str | Sequence[str] | None = None, level: float = 0.95, ax: "Axes | None" = None
+        self,
+        *,
+        terms: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+        **unsupported: object,
     ) -> "Axes":
         """A forest plot of the `terms`, by default all but the intercept. Ratios are drawn on a log axis."""
         from pyrecsurv.forest import forest_plot
 
+        refuse_arguments(self.plot, unsupported)
         return forest_plot(self, terms=terms, level=level, ax=ax)
 
     @property
@@ -121,11 +133,10 @@ class Fit(Result):
         """Where the coefficients are that the names of terms or coefficients stand for."""
         names = self.coef.index
         terms = {term: own for term, own in self._terms.items() if set(own) <= set(names)}
-        # A term may be written with other spaces or quotes, and an interaction in another order.
-        spelled = {_spelling(term): own for term, own in terms.items()}
+        spelled = {spelling(term): own for term, own in terms.items()}
         positions: list[int] = []
         for name in map(str, wanted):
-            own = terms.get(name) or ([name] if name in names else spelled.get(_spelling(name)))
+            own = terms.get(name) or ([name] if name in names else spelled.get(spelling(name)))
             if own is None:
                 known = list(dict.fromkeys([*terms, *names]))
                 raise InputError(
@@ -183,10 +194,6 @@ class Fit(Result):
             with np.errstate(over="ignore"):
                 cells[name] = list(map(number, np.exp(tidy[source]), digits))
         return pd.DataFrame(cells)
-
-
-def _spelling(term: str) -> tuple[str, ...]:
-    return tuple(sorted("".join(term.replace("'", '"').split()).split(":")))
 
 
 def precision(variance: Floats) -> Floats:

@@ -47,7 +47,7 @@ class WaldTest(Result):
 def wald_test(fit: Fit, hypothesis: Any, value: Any) -> WaldTest:
     names, known = fit.coef.index, fit.coef.notna().to_numpy()
     words = [hypothesis] if isinstance(hypothesis, str) else hypothesis
-    is_list = isinstance(words, list | tuple | pd.Index | np.ndarray) and np.ndim(np.array(words, dtype=object)) == 1
+    is_list = isinstance(words, list | tuple | pd.Index | pd.Series | np.ndarray) and np.array(words, object).ndim == 1
     by_name = is_list and all(isinstance(word, str) for word in words)
     matrix = np.eye(len(names))[fit._positions(list(words))] if by_name else _matrix(hypothesis, names)
     if not len(matrix):

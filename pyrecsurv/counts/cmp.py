@@ -38,8 +38,9 @@ class CmpFit(CountFit):
     _rows: Ints  # Positions in the user's data.
     _codings: tuple[Coding, ...] | None = None
 
-    def predict(self, newdata: Table = None, type: str = "response") -> pd.Series | pd.DataFrame:
+    def predict(self, newdata: Table = None, type: str = "response", **unsupported: object) -> pd.Series | pd.DataFrame:
         """The expected count ("response"), or the columns lambda, nu and, with zero inflation, p ("link")."""
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["response", "link"])
         logs = self._link if newdata is None else self._link_of(as_frame(newdata, "newdata"))
         with np.errstate(over="ignore"):
@@ -73,9 +74,10 @@ class CmpFit(CountFit):
             logs[name] = combine(coding.matrix(variables, newdata.index), own) + coding.offset(variables, newdata.index)
         return pd.DataFrame(logs, index=newdata.index)
 
-    def residuals(self, type: str = "raw", *, seed: Seed = None) -> pd.Series:
-        """Observed less expected counts ("raw"), or `quantile_residuals` ("quantile")."""
-        check_choice("type", type, ["raw", "quantile"])
+    def residuals(self, type: str = "raw", *, seed: Seed = None, **unsupported: object) -> pd.Series:
+        """Observed less expected counts ("raw", or "response"), or `quantile_residuals` ("quantile")."""
+        refuse_arguments(self.residuals, unsupported)
+        check_choice("type", type, ["raw", "response", "quantile"])
         if type == "quantile":
             return self.quantile_residuals(seed)
         return (self._y - self.predict().to_numpy()).rename(type)

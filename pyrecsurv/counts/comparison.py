@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.counts.cmp import glm_cmp
 from pyrecsurv.counts.count_fit import CountFit
 from pyrecsurv.counts.design import Design
@@ -76,7 +77,7 @@ def compare_counts(
     In "y ~ x | z", z explains the excess zeros of "zip", "zinb" and "zicmp". With no bar, their chance is constant.
     """
     refuse_arguments(compare_counts, unsupported)
-    wanted = list(families) if isinstance(families, list | tuple | np.ndarray | pd.Index | pd.Series) else [families]
+    wanted = listed(families)
     for family in wanted or [None]:
         check_choice("families", family, FAMILIES)
     frame, (count, zero) = as_frame(data), two_parts(formula)

@@ -16,7 +16,7 @@ from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.frame import ModelFrame, argument, chosen_rows, complete_frame, evaluate
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.syntax import Formula
-from pyrecsurv.formula.terms import expand
+from pyrecsurv.formula.terms import FRAILTIES, expand
 from pyrecsurv.formula.values import Factor, as_groups, as_numbers
 
 LARGEST_COUNT = 10**7
@@ -87,7 +87,7 @@ class Design:
         expanded = [expand(Formula(response, formula.right), scope.data.columns) for formula in formulas]
         variables = {str(response): response}
         for terms in expanded:
-            for special in terms.calling("cluster", "frailty", "frailty.gamma"):
+            for special in terms.calling("cluster", *FRAILTIES):
                 mend = " Use the argument cluster=." if function in ("glm", "glm_nb") and "cluster(" in special else ""
                 raise InputError(f"{function}() does not support {special}.{mend}")
             variables |= terms.variables

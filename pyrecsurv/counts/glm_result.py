@@ -12,8 +12,9 @@ from pyrecsurv.counts.count_fit import CountFit
 from pyrecsurv.counts.families import Family, Response
 from pyrecsurv.counts.regression import Regression
 from pyrecsurv.data.tables import Table, as_frame
-from pyrecsurv.errors import InputError, check_choice, check_flag, counted
+from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refuse_arguments
 from pyrecsurv.numerics.linalg import combine, dot
+from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.printing import Block, number, rounded
 
 RESIDUALS = ("deviance", "pearson", "working", "response", "partial")
@@ -63,11 +64,14 @@ class GlmFit(Regression):
         with np.errstate(all="ignore"):
             return dot(weights[used], self._family.deviances(y[used], eta))
 
-    def predict(self, newdata: Table = None, type: str = "link", se_fit: bool = False) -> pd.Series | pd.DataFrame:
+    def predict(
+        self, newdata: Table = None, type: str = "link", se_fit: bool = False, **unsupported: object
+    ) -> pd.Series | pd.DataFrame:
         """The linear predictor ("link"), the mean ("response"), or each term's centred part of the former ("terms").
 
         With `se_fit`, the columns are fit and se_fit.
         """
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["link", "response", "terms"])
         check_flag("se_fit", se_fit)
         (side,), beta = self._design.sides, self.coef.fillna(0.0).to_numpy(copy=True)
@@ -95,8 +99,9 @@ class GlmFit(Regression):
             parts[term], errors[term] = combine(x[own], beta[own]), spread(self._root[own], x[own])
         return pd.DataFrame(parts, index=index), pd.DataFrame(errors, index=index)
 
-    def residuals(self, type: str = "deviance") -> pd.Series | pd.DataFrame:
+    def residuals(self, type: str = "deviance", **unsupported: object) -> pd.Series | pd.DataFrame:
         """R's "deviance", "pearson", "working" and "response" residuals, or "partial" with a column for each term."""
+        refuse_arguments(self.residuals, unsupported)
         check_choice("type", type, RESIDUALS)
         if type == "partial":
             return self.predict(type="terms").add(self.residuals("working").to_numpy(), axis=0)
@@ -153,6 +158,14 @@ class GlmFit(Regression):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CountGlmFit(GlmFit, CountFit):
     """Poisson or negative binomial."""
+
+    def residuals(  # type: ignore[override]
+        self, type: str = "deviance", *, seed: Seed = None, **unsupported: object
+    ) -> pd.Series | pd.DataFrame:
+        """Those of any glm, or `quantile_residuals` ("quantile")."""
+        refuse_arguments(self.residuals, unsupported)
+        check_choice("type", type, [*RESIDUALS, "quantile"])
+        return self.quantile_residuals(seed) if type == "quantile" else super().residuals(type)
 
     @cached_property
     def _means(self) -> Floats:

@@ -35,8 +35,9 @@ class HermiteFit(CountFit):
     _estimate: HermiteEstimate
     _covariance: Floats  # Of all coefficients, and then the index.
 
-    def predict(self, newdata: Table = None, type: str = "response") -> pd.Series:
+    def predict(self, newdata: Table = None, type: str = "response", **unsupported: object) -> pd.Series:
         """The expected count ("response"), or the linear predictor ("link")."""
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["response", "link"])
         side, index = self._design.sides[0], self._y.index
         x, offset = side.x, side.offset
@@ -54,8 +55,9 @@ class HermiteFit(CountFit):
             )
         return pd.Series(values, index=index, name=type)
 
-    def residuals(self, type: str = "response", *, seed: Seed = None) -> pd.Series:
+    def residuals(self, type: str = "response", *, seed: Seed = None, **unsupported: object) -> pd.Series:
         """Observed less expected ("response"), that in standard deviations ("pearson"), or "quantile"."""
+        refuse_arguments(self.residuals, unsupported)
         check_choice("type", type, ["response", "pearson", "quantile"])
         if type == "quantile":
             return self.quantile_residuals(seed)

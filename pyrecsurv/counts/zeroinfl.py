@@ -19,6 +19,7 @@ from pyrecsurv.errors import InputError, check_choice, counted, refuse_arguments
 from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.syntax import Chain, Formula
 from pyrecsurv.numerics.linalg import combine
+from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.origin import remembered
 from pyrecsurv.printing import Block, number
 from pyrecsurv.results import announce, named, named_square
@@ -37,11 +38,14 @@ class ZeroinflFit(Regression, CountFit):
     _count: Floats  # Each row's mean of the count part.
     _zero: Floats  # Each row's chance of an excess zero.
 
-    def predict(self, newdata: Table = None, type: str = "response", at: Any = None) -> pd.Series | pd.DataFrame:
+    def predict(
+        self, newdata: Table = None, type: str = "response", at: Any = None, **unsupported: object
+    ) -> pd.Series | pd.DataFrame:
         """The mean ("response"), the count part's mean ("count"), or the chance of an excess zero ("zero").
 
         "prob" has a column with the chance of each count `at`: by default from 0 to the largest fitted.
         """
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["response", "prob", "count", "zero"])
         index, count, zero = self._y.index, self._count, self._zero
         if newdata is not None:
@@ -57,9 +61,12 @@ class ZeroinflFit(Regression, CountFit):
         chances = [_mixed(np.array(float(k)), count, zero, self._theta) for k in counts]
         return pd.DataFrame(np.transpose(chances), index=index, columns=counts)
 
-    def residuals(self, type: str = "pearson") -> pd.Series:
-        """Observed less expected counts ("response"), or those over their standard deviations ("pearson")."""
-        check_choice("type", type, ["pearson", "response"])
+    def residuals(self, type: str = "pearson", *, seed: Seed = None, **unsupported: object) -> pd.Series:
+        """Observed less expected ("response"), that in standard deviations ("pearson"), or "quantile"."""
+        refuse_arguments(self.residuals, unsupported)
+        check_choice("type", type, ["pearson", "response", "quantile"])
+        if type == "quantile":
+            return self.quantile_residuals(seed)
         mean = (1 - self._zero) * self._count
         errors = self._observed() - mean
         if type == "pearson":

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.errors import InputError, check_flag, check_whole, listing
 from pyrecsurv.numerics.seeds import Seed as Seed
+from pyrecsurv.numerics.seeds import generator_of
 
 ENDLESS = 2.0**53  # Floats cannot count past this.
 FUZZ = 1e-13  # A quantile forgives this relative rounding in the logarithm of a tail.
@@ -84,8 +85,6 @@ class Discrete(ABC):
 
     def random(self, n: int, given: dict[str, ArrayLike], seed: Seed) -> Ints:
         check_whole("n", n, 0)
-        if not (seed is None or isinstance(seed, np.random.Generator)):
-            check_whole("seed", seed, 0)
         parameters = np.empty((len(given), n))
         for row, (name, value) in zip(parameters, given.items(), strict=True):
             values = _numbers(name, value)
@@ -93,7 +92,7 @@ class Discrete(ABC):
                 raise InputError(f"{name} must be one number, or one for each of the {n} draws, not {values.shape}.")
             require(name, values, ~np.isnan(values), "known")
             row[:] = values
-        return self.draw(self.checked(parameters), np.random.default_rng(seed))
+        return self.draw(self.checked(parameters), generator_of(seed))
 
     def _broadcast(self, name: str, first: ArrayLike, given: dict[str, ArrayLike]) -> tuple[Floats, Floats, Bools]:
         """The values and the parameters where none is missing, and where that is."""

@@ -38,7 +38,7 @@ def impute(
     seed: Seed = None,
     n_jobs: int = 1,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     **unsupported: object,
 ) -> Imputed:
     """Complete the data `m` times. Fit one model to each of the frames, and pool() the fits.
@@ -53,7 +53,7 @@ def impute(
     donors: the fewest donors that "pmm" and "hotdeck" choose among.
     seed: fixes the imputations, for any `n_jobs`. If None, the result tells which was used.
     client: a Dask client, whose workers then draw the imputations.
-    progress: called after each imputation with the number done and the total.
+    progress: True for a bar, or a function that is told the number of imputations done and the total.
     """
     refuse_arguments(impute, unsupported)
     for name, value in {"m": m, "iterations": iterations, "donors": donors}.items():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import InputError, counted, listing, warn
+from pyrecsurv.errors import InputError, counted, listing, refuse_arguments, warn
 from pyrecsurv.origin import Origin
 from pyrecsurv.printing import Block, rounded
 from pyrecsurv.results import Fit, precision
@@ -63,12 +63,13 @@ class PooledFit(Fit):
         ]
 
 
-def pool(fits: Iterable[Fit], *, dfcom: float | None = None) -> PooledFit:
+def pool(fits: Iterable[Fit], *, dfcom: float | None = None, **unsupported: object) -> PooledFit:
     """Pool one model's fits to several imputed data sets, as R's mice::pool does.
 
     `dfcom` is the degrees of freedom that complete data would have. By default that is the number of
     rows, or of events in a survival model, less the number of coefficients.
     """
+    refuse_arguments(pool, unsupported)
     fits = _checked(fits)
     origin = Origin("pool", {"fits": fits, "dfcom": dfcom}, sum(fit._origin.seconds for fit in fits if fit._origin))
     if dfcom is None:

@@ -10,7 +10,7 @@ import pandas as pd
 from pyrecsurv.counts.glm_result import TITLES, ratio_name, residuals_of, spread
 from pyrecsurv.counts.regression import Regression
 from pyrecsurv.data.tables import Table, as_frame
-from pyrecsurv.errors import InputError, check_choice, check_flag, counted
+from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refuse_arguments
 from pyrecsurv.mixed import nesting, prediction, variances
 from pyrecsurv.mixed.design import MixedDesign
 from pyrecsurv.mixed.estimates import Estimates
@@ -85,6 +85,7 @@ class MixedFit(Regression):
         re_form: str | None = None,
         allow_new_levels: bool = False,
         se_fit: bool = False,
+        **unsupported: object,
     ) -> pd.Series | pd.DataFrame:
         """The linear predictor ("link") or the mean ("response"), with the groups' own effects.
 
@@ -92,6 +93,7 @@ class MixedFit(Regression):
         the effect of a new group; but `type="marginal"` gives the mean over its distribution.
         se_fit: adds the error that comes from the coefficients, to a prediction with re_form="~0".
         """
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["link", "response", "marginal"])
         check_flag("allow_new_levels", allow_new_levels)
         check_flag("se_fit", se_fit)
@@ -117,8 +119,9 @@ class MixedFit(Regression):
             return pd.Series(fit, index=index, name=type)
         return pd.DataFrame({"fit": fit, "se_fit": slope * spread(found.root, x)}, index=index)
 
-    def residuals(self, type: str | None = None) -> pd.Series:
+    def residuals(self, type: str | None = None, **unsupported: object) -> pd.Series:
         """Given the groups' effects: "response" (lmer's default), "deviance" (glmer's), "pearson" or "working"."""
+        refuse_arguments(self.residuals, unsupported)
         type = ("response" if self.family == "gaussian" else "deviance") if type is None else type
         check_choice("type", type, ["deviance", "pearson", "working", "response"])
         eta = self.predict().to_numpy()

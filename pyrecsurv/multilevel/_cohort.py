@@ -1,12 +1,13 @@
 """From a formula and a frame to the spells, subjects and covariates that both methods begin with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed, spelling
 from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.cox.design import CoxFormula
 from pyrecsurv.cox.histories import read_histories
@@ -120,15 +121,14 @@ class Covariates:
 
     def chosen(self, terms: Any) -> list[str]:
         """The terms that the argument time_varying names."""
-        known = {"".join(term.split()): term for term in self.coding.columns_by_term}
-        names = [] if terms is None else list(terms) if isinstance(terms, list | tuple | Mapping) else [terms]
+        known = {spelling(term): term for term in self.coding.columns_by_term}
+        names = [] if terms is None else listed(terms)
         for name in names:
-            if not isinstance(name, str) or "".join(name.split()) not in known:
-                raise InputError(
-                    f"time_varying names {name!r}, which is no term of the formula.{suggestion(str(name), known)} "
-                    f"Its terms are: {listing(list(known.values()), 9) or 'none'}."
-                )
-        return [known["".join(name.split())] for name in names]
+            if not isinstance(name, str) or spelling(name) not in known:
+                own = list(known.values())
+                mend = f"{suggestion(str(name), own)} Its terms are: {listing(own, 9) or 'none'}."
+                raise InputError(f"time_varying names {name!r}, which is no term of the formula.{mend}")
+        return [known[spelling(name)] for name in names]
 
 
 def read_times(given: Any, role: str) -> Floats:

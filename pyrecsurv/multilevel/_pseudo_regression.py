@@ -44,8 +44,9 @@ class PseudoFit(BaselineFit):
         table.insert(0, "row", design.cohort.data.index[design.source].to_flat_index())
         return table.assign(value=design.y, fitted=self._fitted)
 
-    def predict(self, newdata: Table = None, type: str = "response") -> pd.DataFrame:
+    def predict(self, newdata: Table = None, type: str = "response", **unsupported: object) -> pd.DataFrame:
         """The fitted risk or mean ("response"), or its "link": a column for each intercept. A random intercept is 0."""
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["response", "link"])
         design, coefficients = self._design, self._estimates.coefficients
         covariates, index = design.covariates, design.cohort.frame.index[design.waits.rows]

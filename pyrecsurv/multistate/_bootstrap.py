@@ -94,7 +94,7 @@ def resampled(
     level: float,
     seed: Seed,
     n_jobs: int,
-    progress: Progress | None,
+    progress: bool | Progress | None,
 ) -> Bootstrap:
     check_fraction("level", level)
     check_whole("reps", reps, 2)

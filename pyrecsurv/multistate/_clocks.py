@@ -59,14 +59,16 @@ class Fitting:
     def of(cls, paths: Paths, regressions: Regressions, plan: Plan) -> Self:
         return cls(paths, regressions, plan, {move: regressions.refitted(paths, move) for move in regressions.fits})
 
-    def chosen(self) -> list[FittedClock]:
+    def chosen(self, n_jobs: int) -> list[FittedClock]:
         """In each state: one time for all its exits, or one for each, whichever the criterion prefers."""
         clocks = []
         for state in range(self.paths.transient):
             moves = [move for move in self.paths.moves if move[0] == state]
             shared, apart = [moves], [[move] for move in moves]
             ways = {None: [shared, apart], False: [shared], True: [apart]}[self.plan.competing]
-            fits = [[self._searched(own, len(way)) for own in way] for way in (ways if len(moves) > 1 else [apart])]
+            fits = [
+                [self._searched(own, len(way), n_jobs) for own in way] for way in (ways if len(moves) > 1 else [apart])
+            ]
             clocks += min(fits, key=lambda fit: sum(map(self._score, fit)))
         return clocks
 
@@ -91,13 +93,14 @@ class Fitting:
         exits = self.paths.counts[fit.clock.source, :-1].sum()
         return float((2 if self.plan.criterion == "aic" else np.log(exits)) * fit.parameters - 2 * fit.loglik)
 
-    def _searched(self, moves: Sequence[Move], rivals: int) -> FittedClock:
+    def _searched(self, moves: Sequence[Move], rivals: int, n_jobs: int) -> FittedClock:
         timed, (least, *more) = self._timed(moves), self.plan.orders[moves[0][0]]
         exits, room = sum(self.paths.counts[move] for move in moves), MOST_PHASES // self.paths.transient - 1
         fits: list[FittedClock] = []
         for order in [least, *(p for p in more if (2 * p - 1) * EXITS_PER_PARAMETER <= exits and p**rivals <= room)]:
             given = [fit.clock.time for fit in fits[-1:]]
-            fits.append(timed.fitted(search(timed.sample, order, self.plan.form, STARTS, self._rng, given=given)))
+            found = search(timed.sample, order, self.plan.form, STARTS, self._rng, given=given, n_jobs=n_jobs)
+            fits.append(timed.fitted(found))
         return min(fits, key=self._score)
 
     def _timed(self, moves: Sequence[Move]) -> "_Timed":

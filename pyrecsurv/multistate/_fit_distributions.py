@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, check_choice, check_whole, counted, refuse_arguments
 from pyrecsurv.multistate._families import FAMILIES, Law, Phases
 from pyrecsurv.multistate._goodness import Design, by_chance, can_be_fitted, distances
-from pyrecsurv.multistate._parameters import several
-from pyrecsurv.multistate._phase_type import generator_of
 from pyrecsurv.multistate._search import MOST_PHASES
 from pyrecsurv.multistate._times import Times
 from pyrecsurv.numerics.repeat import check_repeats, repeat
+from pyrecsurv.numerics.seeds import Seed, generator_of, whole_seed
 from pyrecsurv.origin import remembered
 from pyrecsurv.printing import Block, rounded
 from pyrecsurv.results import Result, announce
@@ -44,6 +44,7 @@ class DistributionFits(Result):
     table: pd.DataFrame
     estimates: dict[str, dict[str, float]]
     distributions: dict[str, Any]
+    seed: int | None = None  # None if a generator was given.
     _laws: dict[str, Law]
     _times: Times
 
@@ -57,7 +58,7 @@ class DistributionFits(Result):
 
     def plot(self, families: str | Iterable[str] | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """The survival of the `families`, by default the best three, over the Kaplan-Meier curve."""
-        names = list(self._laws)[:3] if families is None else several(families)
+        names = list(self._laws)[:3] if families is None else listed(families)
         for name in names:
             check_choice("families", name, list(self._laws))
         return self._times.plot({name: self._laws[name].survival for name in names}, ax)
@@ -84,7 +85,7 @@ def fit_distributions(
     phase_type: int | Iterable[int] = (),
     criterion: str = "aic",
     reps: int = 199,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     n_jobs: int = 1,
     **unsupported: object,
 ) -> DistributionFits:
@@ -102,6 +103,7 @@ def fit_distributions(
     if not can_be_fitted(observed.times, observed.events):
         raise InputError("All the events are at one time. To compare distributions, they need at least two.")
     design = Design.of(observed.times, observed.events)
+    seed = whole_seed(seed) if seed is None else seed
     stream = int(generator_of(seed).integers(2**63))  # Each family starts it anew, so none depends on the others.
     outcomes = repeat(partial(_tested, design, reps, stream), list(starts.values()), n_jobs, None)
     found = dict(zip(starts, outcomes, strict=True))
@@ -120,6 +122,7 @@ def fit_distributions(
         table=table,
         estimates={name: {key: float(value) for key, value in own.items()} for name, (own, _) in described.items()},
         distributions={name: distribution for name, (_, distribution) in described.items()},
+        seed=int(seed) if isinstance(seed, int | np.integer) else None,
         notes=observed.notes + _notes(design, reps),
         warnings=tuple(doubts),
         _laws=laws,
@@ -131,10 +134,10 @@ def fit_distributions(
 
 def _starts(families: Any, phase_type: Any) -> dict[str, Callable[[Floats, Bools], Law]]:
     starts = {}
-    for family in several(families):
+    for family in listed(families):
         check_choice("families", family, list(FAMILIES))
         starts[str(family)] = FAMILIES[family]
-    for order in several(phase_type):
+    for order in listed(phase_type):
         check_whole("phase_type", order, 1, MOST_PHASES)
         starts[f"phase-type {order}"] = partial(Phases.near, int(order))
     if not starts:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.arrays import Floats
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, check_choice, check_fraction, check_whole, counted, refuse_arguments
-from pyrecsurv.multistate._parameters import several
-from pyrecsurv.multistate._phase_type import PhaseType, generator_of
+from pyrecsurv.multistate._phase_type import PhaseType
 from pyrecsurv.multistate._sample import Sample
 from pyrecsurv.multistate._search import (
     FORMS,
@@ -26,6 +26,7 @@ from pyrecsurv.multistate._search import (
 )
 from pyrecsurv.multistate._times import Times
 from pyrecsurv.numerics.repeat import check_repeats
+from pyrecsurv.numerics.seeds import Seed, generator_of
 from pyrecsurv.origin import remembered
 from pyrecsurv.printing import Block, rounded
 from pyrecsurv.results import Result, announce
@@ -87,7 +88,7 @@ def fit_phase_type(
     weights: Any = None,
     start: PhaseType | None = None,
     starts: int | None = None,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
     iter_max: int = ITER_MAX,
     tolerance: float = TOLERANCE,
     n_jobs: int = 1,
@@ -136,7 +137,7 @@ def _orders(order: Any, start: Any, form: str) -> list[int]:
             raise InputError("A Coxian start begins in its first phase, and moves only from a phase to the next.")
         order = start.order if order is None else order
     order = ORDERS if order is None else order
-    orders = several(order)
+    orders = listed(order)
     for size in orders or [order]:
         check_whole("order", size, 1, MOST_PHASES)
     if start is not None and set(orders) != {start.order}:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Floats
 from pyrecsurv.cox.result import CoxFit
-from pyrecsurv.errors import InputError, check_choice, check_flag, counted
+from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction, counted, refuse_arguments
 from pyrecsurv.multistate._bootstrap import Bootstrap, resampled
 from pyrecsurv.multistate._effects import Effects, Regressions
 from pyrecsurv.multistate._measures import UNRESOLVED, Covariates
@@ -22,6 +22,7 @@ from pyrecsurv.multistate._states import Move, State, Transition, arrow, label, 
 from pyrecsurv.numerics.repeat import Progress
 from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.printing import Block, number, p_value
+from pyrecsurv.results import TIDY
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,31 @@ class Model(Pictures):
         fits = {} if self._sample is None else self._sample.regressions.fits
         return {(self.states[i], self.states[j]): fit for (i, j), fit in fits.items()}
 
+    @property
+    def n(self) -> int:
+        """The number of subjects. A model from parameters has none."""
+        return 0 if self._sample is None else self._sample.paths.n
+
+    @property
+    def converged(self) -> bool:
+        return all(fit.converged for fit in self.cox.values())
+
+    def tidy(self, level: float = 0.95, **unsupported: object) -> pd.DataFrame:
+        """A row for each of `coef`. Unless those are the Cox models' own, only bootstrap() gives their errors."""
+        refuse_arguments(self.tidy, unsupported)
+        check_fraction("level", level)
+        terms = [f"{arrow(source, target)}: {term}" for source, target, term in self.coef.index]
+        table = pd.DataFrame({"term": terms, "estimate": self.coef.to_numpy()} | dict.fromkeys(TIDY[2:], np.nan))
+        if self._has_cox_effects:
+            cox = {pair: fit.tidy(level).set_index("term") for pair, fit in self.cox.items()}
+            table[TIDY[2:]] = np.array([cox[key[:2]].loc[key[2], TIDY[2:]] for key in self.coef.index])
+        return table
+
+    @property
+    def _has_cox_effects(self) -> bool:
+        """A refit keeps the Cox fits of the whole data."""
+        return bool(self.cox) and self._origin is not None
+
     def subsystem(self, state: Any, *, method: str = "consistent") -> "Subsystem":
         """The model of those who will end in an absorbing state. It has the same measures.
 
@@ -122,13 +148,15 @@ class Model(Pictures):
         reselect: bool = False,
         seed: Seed = None,
         n_jobs: int = 1,
-        progress: Progress | None = None,
+        progress: bool | Progress | None = None,
+        **unsupported: object,
     ) -> Bootstrap:
         """Fit the model again to resamples of the subjects. The result has every measure, with its interval.
 
         reselect: a phase-type model chooses its orders and competing times again in each, which takes longer.
         seed: fixes the resamples, for any `n_jobs`. If None, the result tells which was used.
         """
+        refuse_arguments(self.bootstrap, unsupported)
         check_flag("reselect", reselect)
         paths = self._fitted("A bootstrap").paths
 

@@ -1,7 +1,6 @@
 """Checks of a phase-type distribution's parameters, which are often copied from a rounded table."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,12 +22,6 @@ def numbers(name: str, values: Any) -> Floats:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} must be numbers, in rows of one length. Divide a duration by its unit.")
-
-
-def several(given: Any) -> list[Any]:
-    """An argument that may be one value or many."""
-    given = given.tolist() if isinstance(given, np.ndarray) else given
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def checked(alpha: Any, generator: Any, exit: Any) -> tuple[Floats, Floats, Floats]:

@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.arrays import Floats
 from pyrecsurv.curves.result import cell
 from pyrecsurv.data.tables import Table
-from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, listing, warn
+from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, listing, refuse_arguments, warn
 from pyrecsurv.multistate._clocks import FittedClock, Fitting, Plan
 from pyrecsurv.multistate._effects import Regressions
 from pyrecsurv.multistate._measures import Covariates
@@ -19,11 +20,12 @@ from pyrecsurv.multistate._paths import Paths
 from pyrecsurv.multistate._phase_type import PhaseType
 from pyrecsurv.multistate._phases import Clock, Phases
 from pyrecsurv.multistate._process import Process
-from pyrecsurv.multistate._search import FORMS
+from pyrecsurv.multistate._search import FORMS, MOST_PHASES
 from pyrecsurv.multistate._semi_markov import never_left
 from pyrecsurv.multistate._sojourns import Sojourns, as_sojourns
 from pyrecsurv.multistate._specification import specified
 from pyrecsurv.multistate._states import CENSORED, Move, State, position
+from pyrecsurv.numerics.repeat import check_repeats
 from pyrecsurv.numerics.seeds import Seed, whole_seed
 from pyrecsurv.origin import Origin
 from pyrecsurv.printing import Block, rounded
@@ -86,6 +88,8 @@ class PhaseTypeModel(Model):
         method: str = "consistent",
         effects: str = "consistent",
         seed: Seed = 0,
+        n_jobs: int = 1,
+        **unsupported: object,
     ) -> Self:
         """Fit a phase-type time to the sojourns in each state, with their censoring.
 
@@ -95,14 +99,16 @@ class PhaseTypeModel(Model):
             does not depend on its length. By default `criterion` chooses, state by state.
         method: "thesis" makes censoring an exit, to the absorbing state "censored".
         effects: "thesis" puts plain Cox coefficients on a baseline from the subjects whose terms are all 0.
-        seed: fixes the random starts of the EM algorithm.
+        seed: fixes the random starts of the EM algorithm, for any `n_jobs`.
         """
+        refuse_arguments(cls.fit, unsupported)
         for name, value in {"method": method, "effects": effects}.items():
             check_choice(name, value, ["consistent", "thesis"])
         check_choice("form", form, FORMS)
         check_choice("criterion", criterion, ["aic", "bic"])
         check_flag("competing", False if competing is None else competing)
         seed = whole_seed(seed)
+        check_repeats(n_jobs, None)
         sojourns = as_sojourns(data)
         paths, regressions = sojourns._paths, Regressions.of(sojourns, covariates)
         if method == "thesis" and CENSORED in paths.states:
@@ -110,7 +116,7 @@ class PhaseTypeModel(Model):
         competing = False if competing is None and "thesis" in (method, effects) else competing
         plan = Plan(_orders(order, paths), competing, form, criterion, effects, seed)
         sample = Sample(sojourns, paths, regressions, method)
-        model = cls._estimated(sample, plan, None)
+        model = cls._estimated(sample, plan, None, n_jobs)
         given = sample.arguments | {"order": plan.orders, "competing": competing, "effects": effects}
         model = replace(
             model,
@@ -122,10 +128,10 @@ class PhaseTypeModel(Model):
         return model
 
     @classmethod
-    def _estimated(cls, sample: Sample, plan: Plan, earlier: Estimation | None) -> Self:
+    def _estimated(cls, sample: Sample, plan: Plan, earlier: Estimation | None, n_jobs: int = 1) -> Self:
         paths = _seen(sample.paths, sample.method)
         fitting, states = Fitting.of(paths, sample.regressions, plan), paths.states
-        fits = fitting.chosen() if earlier is None else fitting.like(earlier.fits)
+        fits = fitting.chosen(n_jobs) if earlier is None else fitting.like(earlier.fits)
         coefficients = {move: np.full(len(x), np.nan) for move, x in sample.regressions.x.items()}
         effects = sample.regressions.effects(coefficients | {m: b for fit in fits for m, b in fit.coefficients.items()})
         moves = _seen(sample.sojourns._paths, sample.method).moves
@@ -164,6 +170,15 @@ class PhaseTypeModel(Model):
     @property
     def aic(self) -> float:
         return 2 * sum(fit.parameters for fit in (self._estimation.fits if self._estimation else ())) - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        fits = self._estimation.fits if self._estimation else ()
+        return super().converged and not any(fit.doubts for fit in fits)
+
+    @property
+    def _has_cox_effects(self) -> bool:
+        return self._estimation is not None and self._estimation.plan.effects == "thesis" and super()._has_cox_effects
 
     def generator(self, *, covariates: Covariates = None) -> pd.DataFrame:
         """The rates between all phases, labelled by state and phase. An absorbing state has one phase."""
@@ -224,8 +239,8 @@ def _orders(order: Any, paths: Paths) -> dict[int, list[int]]:
     if isinstance(order, Mapping):
         given |= {position(state, transient, "order", "transient state"): own for state, own in order.items()}
     for state, own in given.items():
-        sizes = list(own) if isinstance(own, Collection) and not isinstance(own, str) else [own]
+        sizes = listed(own)
         for size in sizes or [own]:
-            check_whole("order", size, 1, 30)
+            check_whole("order", size, 1, MOST_PHASES)
         given[state] = sorted(set(map(int, sizes)))
     return given

@@ -13,6 +13,7 @@ from pyrecsurv.arrays import Floats
 from pyrecsurv.errors import InputError, check_whole, listing
 from pyrecsurv.multistate._markov import closed, log_propagate, propagate, reachable, total_time
 from pyrecsurv.multistate._parameters import checked, numbers
+from pyrecsurv.numerics.seeds import Seed, generator_of
 from pyrecsurv.printing import Summary, number, summary_of
 
 MOST_JUMPS = 200  # A chain that jumps more often than this before it ends is not simulated jump by jump.
@@ -101,7 +102,7 @@ class PhaseType:
     def variance(self) -> float:
         return self.moment(2) - self.moment(1) ** 2
 
-    def draws(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
+    def draws(self, n: int, seed: Seed = None) -> Floats:
         check_whole("n", n, 0)
         rng, (alpha, generator, exit) = generator_of(seed), self._parameters
         leaving = -generator.diagonal()
@@ -171,12 +172,6 @@ class PhaseType:
                 if not len(rows):
                     break
         return np.asarray(times)
-
-
-def generator_of(seed: Any) -> np.random.Generator:
-    if not (seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)):
-        check_whole("seed", seed, 0)
-    return np.random.default_rng(seed)
 
 
 def _over(times: ArrayLike, at: Callable[[Floats], Floats], before: float, limit: float) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyrecsurv.arrays import Floats
 from pyrecsurv.data.tables import Table
-from pyrecsurv.errors import InputError, check_choice, listing
+from pyrecsurv.errors import InputError, check_choice, listing, refuse_arguments
 from pyrecsurv.multistate._effects import Regressions
 from pyrecsurv.multistate._lattice import lattice
 from pyrecsurv.multistate._model import Layout, Model, Sample
@@ -47,6 +47,7 @@ class SemiMarkov(Model):
         *,
         method: str = "consistent",
         bandwidth: float | None = None,
+        **unsupported: object,
     ) -> Self:
         """Estimate the kernel: in each state, Aalen and Johansen's incidence of each exit by the time since entry.
 
@@ -54,6 +55,7 @@ class SemiMarkov(Model):
         method: "thesis" takes the share of all sojourns, censored ones too, times one Kaplan-Meier curve a state.
         bandwidth: the half-width of the triangle that smooths density() and hazard().
         """
+        refuse_arguments(cls.fit, unsupported)
         check_choice("method", method, ["consistent", "thesis"])
         if bandwidth is not None and finite(bandwidth, "bandwidth") <= 0:
             raise InputError(f"bandwidth must be above 0, not {bandwidth!r}.")

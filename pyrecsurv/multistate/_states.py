@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.errors import InputError, listing, suggestion
 
 State: TypeAlias = Hashable
@@ -30,8 +31,7 @@ def label(value: Any) -> State:
 
 def labels(given: Any) -> list[State]:
     """One state or several."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(dict.fromkeys(map(label, given if several else [given])))
+    return list(dict.fromkeys(map(label, listed(given))))
 
 
 def transition(given: Any, role: str) -> Transition:

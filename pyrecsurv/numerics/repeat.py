@@ -1,8 +1,8 @@
 """Sharing work between threads, processes or the workers of a cluster."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ import numba
 
 from pyrecsurv.errors import InputError
 from pyrecsurv.numerics.isolation import ONE_THREAD
+from pyrecsurv.numerics.meter import Meter
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -31,26 +32,37 @@ def share_columns(task: Callable[[range], None], columns: int, rows: int) -> Non
 def check_repeats(n_jobs: object, progress: object, client: object = None) -> None:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of the number done and the total.")
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise InputError("progress must be True, False, or a function of the number done and the total.")
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise InputError(f"client must be a Dask client, such as distributed.Client(address), not {client!r}.")
+
+
+@contextmanager
+def reporting(progress: bool | Progress | None, total: int) -> Iterator[Callable[[int], object]]:
+    """Yields the function to tell how many are done."""
+    if callable(progress):
+        yield lambda done: progress(done, total)
+    elif progress:
+        with closing(Meter("Progress", 0, total)) as meter:
+            yield lambda done: meter.update(done, 0)
+    else:
+        yield lambda done: None
 
 
 def repeat(
     task: Callable[[Item], Outcome],
     items: Sequence[Item],
     n_jobs: int,
-    progress: Progress | None,
+    progress: bool | Progress | None,
     client: Any = None,
 ) -> list[Outcome]:
     """The outcome of `task` for each item, in order. Threads suffice, as kernels release the GIL."""
     outcomes = {}
-    with closing(as_finished(task, items, n_jobs, client)) as coming:
+    with closing(as_finished(task, items, n_jobs, client)) as coming, reporting(progress, len(items)) as tell:
         for position, outcome in coming:
             outcomes[position] = outcome
-            if progress is not None:
-                progress(len(outcomes), len(items))
+            tell(len(outcomes))
     return [outcomes[position] for position in range(len(items))]
 
 

@@ -20,3 +20,10 @@ def whole_seed(seed: Seed, least: int = 0, most: float = math.inf) -> int:
         return int(seed.integers(DRAWN_BELOW))
     check_whole("seed", seed, least, most)
     return int(seed)
+
+
+def generator_of(seed: Seed | np.random.SeedSequence) -> np.random.Generator:
+    """For a function that keeps no seed, and draws from a given generator itself."""
+    if not (seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)):
+        check_whole("seed", seed, 0)
+    return np.random.default_rng(seed)

@@ -1,12 +1,13 @@
 """The covariates that each subject had at entry, and those that it had before."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.counts.cmp import fit_cmp
 from pyrecsurv.counts.cmp_likelihood import CmpLikelihood, Predictor
@@ -83,9 +84,7 @@ class Baseline:
 
 
 def check_since_entry(formula: CoxFormula, design: CoxDesign, given: object) -> list[str]:
-    since_entry = (
-        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    )
+    since_entry = [] if given is None else listed(given)
     coding = design.coding
     used = [
         name for term in (*coding.variables, *coding.terms.offsets) for name in names_in(coding.terms.variables[term])

@@ -1,6 +1,6 @@
 """One effect for each episode, and the test that they are equal."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pyrecsurv.arguments import listed, spelling
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.cox.design import CoxDesign
 from pyrecsurv.errors import InputError, check_flag, listing, rows_named, suggestion
@@ -126,22 +127,18 @@ class _SplitDesign(CoxDesign):
 def chosen_terms(design: CoxDesign, by_episode: object) -> list[str]:
     """The terms that the argument by_episode names, in the formula's order."""
     terms = list(design.coding.columns_by_term)
-    if not isinstance(by_episode, str | list | tuple | set | pd.Index):
+    if not isinstance(by_episode, Collection):
         check_flag("by_episode", by_episode)
         if by_episode and not terms:
             raise InputError("by_episode needs a covariate in the formula.")
         return terms if by_episode else []
-    spelled = {_spelling(term): term for term in terms}
-    wanted = [by_episode] if isinstance(by_episode, str) else list(map(str, by_episode))
+    spelled = {spelling(term): term for term in terms}
+    wanted = list(map(str, listed(by_episode)))
     for name in wanted:
-        if _spelling(name) not in spelled:
+        if spelling(name) not in spelled:
             mend = suggestion(name, terms) or f" Its terms are {listing(terms, 10)}."
             raise InputError(f"by_episode names '{name}', which is not a term of the formula.{mend}")
-    return [term for term in terms if _spelling(term) in set(map(_spelling, wanted))]
-
-
-def _spelling(term: str) -> frozenset[str]:
-    return frozenset("".join(term.replace("`", "").split()).split(":"))
+    return [term for term in terms if spelling(term) in set(map(spelling, wanted))]
 
 
 def _test(fit: Fit, contrasts: list[dict[str, int]]) -> list[float]:

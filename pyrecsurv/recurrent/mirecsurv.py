@@ -50,7 +50,7 @@ def rec_ev_fit(
     converge: bool = False,
     ties: Ties = "efron",
     n_jobs: int = 1,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     **unsupported: object,
 ) -> RecEvFit:
     """Fit the published model for unknown prior episodes, with the draws of R's miRecSurv::recEvFit.

@@ -41,7 +41,7 @@ def recurrent(
     timefix: bool = True,
     n_jobs: int = 1,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     **unsupported: object,
 ) -> RecurrentFit | ImputedFit:
     """Fit a Cox-type model to recurrent events, from one row per spell at risk in any order.
@@ -60,7 +60,7 @@ def recurrent(
         the covariates, and is the published model: strata by previously at risk, and the prior time as a covariate.
     seed: fixes the imputations, for any `n_jobs` and order of rows. If None, the result tells which was used.
     client: a Dask client, whose workers then draw and fit the imputations.
-    progress: called after each imputation with the number done and the total.
+    progress: True for a bar, or a function that is told the number of imputations done and the total.
     """
     refuse_arguments(recurrent, unsupported)
     plan = Plan.of(model, max_episode, late_episodes, prior_time)

@@ -105,11 +105,11 @@ class ImputedFit(PooledCox, PooledFit):
     _title: str
     _of_frames: bool = False  # Whether each fit has a completed frame of its own.
 
-    def predict(self, newdata: Table = None, *args: Any, **kwargs: Any) -> pd.Series | pd.DataFrame:
+    def predict(self, newdata: Table = None, type: str = "lp", **options: Any) -> pd.Series | pd.DataFrame:
         """As for a Cox model, from the pooled coefficients and their variance, and with a frailty of 1."""
         if newdata is None and self._of_frames:
             raise InputError("The covariates differ between the imputed frames. Give newdata, such as one of them.")
-        predicted = super().predict(newdata, *args, **kwargs)
+        predicted = super().predict(newdata, type, **options)
         return predicted if newdata is not None else predicted.iloc[: self._observed]
 
     def plot_imputations(self, kind: str = "distribution", *, ax: "Axes | None" = None) -> "Axes":

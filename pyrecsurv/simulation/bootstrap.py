@@ -43,8 +43,9 @@ class BootstrapFit(Fit):
     def bias(self) -> pd.Series:
         return (self.replicates.mean() - self.coef).rename("bias")
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
+    def confint(self, level: float = 0.95, **unsupported: object) -> pd.DataFrame:
         """The p-quantile of R refits is the (R + 1)p-th in order."""
+        refuse_arguments(self.confint, unsupported)
         check_fraction("level", level)
         if self.interval == "normal":
             return super().confint(level)

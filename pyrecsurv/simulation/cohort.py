@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, refuse_arguments
+from pyrecsurv.numerics.seeds import Seed, generator_of
 from pyrecsurv.simulation.arguments import number
 from pyrecsurv.simulation.episodes import Process, Stretch
 from pyrecsurv.simulation.laws import Law, episode_laws, exit_law
@@ -39,7 +40,7 @@ def simulate_cohort(
     alpha: float = 0.0,
     history: bool = False,
     max_spells: int = 10_000_000,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     **unsupported: object,
 ) -> pd.DataFrame:
     """Simulate a cohort: one row for each spell at risk, with the hidden truth in the columns `true_*`.
@@ -65,8 +66,6 @@ def simulate_cohort(
     check_choice("scale", scale, ["hazard", "time"])
     check_choice("clock", clock, ["gap", "counting"])
     check_flag("history", history)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_whole("seed", seed, 0)
     if n > max_spells:
         raise InputError(f"n={n:,} is more than max_spells={max_spells:,}. Raise max_spells.")
     follow_up = number("follow_up", follow_up, "positive")
@@ -74,7 +73,7 @@ def simulate_cohort(
     measured = Covariates.of(THREE_EXPOSURES if covariates is None else covariates, since_entry)
     by_episode = measured.effects("effects", effects)
     death = _terminal(terminal, terminal_effects, number("alpha", alpha), measured, scale, follow_up)
-    longest, rng = _longest_prior_times(n, prior_share, max_prior), np.random.default_rng(seed)
+    longest, rng = _longest_prior_times(n, prior_share, max_prior), generator_of(seed)
 
     with np.errstate(divide="ignore", over="ignore"):  # A hazard of 0 and an endless wait are both valid.
         subjects = draw_subjects(rng, longest, measured, Frailty.of(frailty, theta), death)

@@ -10,6 +10,7 @@ from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pyrecsurv.arguments import listed
 from pyrecsurv.errors import InputError, check_choice, listing
 from pyrecsurv.plots.canvas import axes, pen
 from pyrecsurv.plots.legend import legend_above
@@ -65,7 +66,7 @@ def _measures(table: pd.DataFrame, given: str | Sequence[str] | None) -> list[st
         if not (known := [name for name in usual if table[name].notna().any()]):
             raise InputError("There is nothing to plot: the study has too few estimates. See its failures.")
         return known
-    names = [given] if isinstance(given, str) or not len(given) else list(given)
+    names = listed(given) or [given]
     for name in names:
         check_choice("measure", name, MEASURES)
     return list(map(str, names))
@@ -73,7 +74,7 @@ def _measures(table: pd.DataFrame, given: str | Sequence[str] | None) -> list[st
 
 def _terms(table: pd.DataFrame, given: str | Sequence[str] | None) -> list[str]:
     known = list(dict.fromkeys(table["term"]))
-    wanted = known[:MOST_TERMS] if given is None else [given] if isinstance(given, str) else list(given)
+    wanted = known[:MOST_TERMS] if given is None else listed(given)
     if not wanted or not set(wanted) <= set(known):
         raise InputError(f"terms must be among {listing(known, 9)}, not {given!r}.")
     return wanted

@@ -81,7 +81,7 @@ class Run:
         check_whole("reps", self.reps, 1, 10**9)
         check_fraction("level", self.level)
         check_flag("accept_changes", self.accept_changes)
-        check_repeats(self.n_jobs, None if isinstance(self.progress, bool) else self.progress, self.client)
+        check_repeats(self.n_jobs, self.progress, self.client)
 
     def study(self, run_once: RunOnce, scenarios: Sequence[Scenario], code: Callable[[], Mapping[str, str]]) -> Study:
         seed, folder = whole_seed(self.seed), None if self.store is None else folder_of(self.store)

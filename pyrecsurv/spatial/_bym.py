@@ -39,7 +39,7 @@ def bym(
     target_accept: float = 0.9,
     seed: Seed = None,
     n_jobs: int = -1,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     **unsupported: object,
 ) -> BymFit:
     """Smooth the risks of areas with a Bayesian model, in which neighbours tend to be alike.

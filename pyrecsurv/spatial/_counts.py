@@ -13,7 +13,7 @@ from pyrecsurv.formula.frame import ModelFrame, argument, chosen_rows, complete_
 from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import is_surv
-from pyrecsurv.formula.terms import expand
+from pyrecsurv.formula.terms import FRAILTIES, expand
 from pyrecsurv.formula.values import Factor, as_numbers, from_series
 from pyrecsurv.spatial._codes import places_on_map
 from pyrecsurv.spatial._neighbours import Neighbours
@@ -48,7 +48,7 @@ def count_problem(
             "rs.multilevel.discrete_time() or pseudo_regression() in place of the formula."
         )
     terms, response = expand(parsed, data.columns), str(parsed.response)
-    for special in terms.calling("cluster", "frailty", "frailty.gamma"):
+    for special in terms.calling("cluster", *FRAILTIES):
         raise InputError(f"bym() does not support {special}.")
     if bool(terms.offsets) == (expected is not None):
         raise InputError("Give the expected counts as expected=, or else the population as offset(log(...)). Not both.")

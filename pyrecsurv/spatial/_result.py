@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction, counted, listing, suggestion
+from pyrecsurv.errors import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_fraction,
+    counted,
+    listing,
+    refuse_arguments,
+    suggestion,
+)
 from pyrecsurv.printing import Block, number, rounded
 from pyrecsurv.results import Fit
 from pyrecsurv.spatial._criteria import NAMES, Criteria
@@ -65,8 +74,9 @@ class BymFit(Fit):
     def waic(self) -> float:
         return float(self.criteria["waic"])
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
+    def confint(self, level: float = 0.95, **unsupported: object) -> pd.DataFrame:
         """Equal-tailed credible intervals, on the scale of the coefficients."""
+        refuse_arguments(self.confint, unsupported)
         table = _summarised(self.draws.iloc[:, : len(self.coef)].to_numpy(), level)
         return table[["conf_low", "conf_high"]].set_axis(self.coef.index)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 
 from pyrecsurv.arrays import Bools
-from pyrecsurv.numerics.repeat import Progress, repeat
+from pyrecsurv.numerics.repeat import Progress, repeat, reporting
 from pyrecsurv.spatial._criteria import Tally
 from pyrecsurv.spatial._density import Draw, Inputs, drawn, potential
 from pyrecsurv.spatial._problem import Family, Problem
@@ -36,7 +36,7 @@ class Chain:
     tally: Tally
 
 
-def sample(problem: Problem, inputs: Inputs, plan: Plan, n_jobs: int, progress: Progress | None) -> list[Chain]:
+def sample(problem: Problem, inputs: Inputs, plan: Plan, n_jobs: int, progress: bool | Progress | None) -> list[Chain]:
     family, size = problem.family, sum(inputs.lengths)
     blocks, done, stop = -(-(plan.warmup + plan.draws) // BLOCK), [0] * plan.chains, Event()
 
@@ -55,15 +55,15 @@ def sample(problem: Problem, inputs: Inputs, plan: Plan, n_jobs: int, progress: 
                 tally.add(draw.beta[:, : len(problem.basis.x)], draw.area, draw.subject)
                 kept.append((draw._replace(subject=None), diverged))
                 done[number] += 1
-                if progress is not None:
-                    progress(sum(done), blocks * plan.chains)
+                tell(sum(done))
                 if stop.is_set():
                     break
         draws, diverged = jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
         return Chain(draws, diverged, tally)
 
     try:
-        return repeat(run, range(plan.chains), n_jobs, None)
+        with reporting(progress, blocks * plan.chains) as tell:
+            return repeat(run, range(plan.chains), n_jobs, None)
     finally:
         stop.set()  # An interrupt reaches only the main thread.
 

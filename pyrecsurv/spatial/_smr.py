@@ -15,7 +15,7 @@ from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import is_surv, read_surv
 from pyrecsurv.formula.syntax import Node
-from pyrecsurv.formula.terms import expand
+from pyrecsurv.formula.terms import FRAILTIES, expand
 from pyrecsurv.formula.values import Matrix, Value, as_factor, from_series
 from pyrecsurv.origin import remembered
 from pyrecsurv.printing import Block, number
@@ -112,6 +112,8 @@ def smr(
     terms = expand(parsed, scope.data.columns)
     if parsed.response is None or terms.offsets:
         raise InputError("Write the formula as 'deaths ~ age_group + sex', and give the population as exposure=.")
+    for term in terms.calling("cluster", *FRAILTIES):
+        raise InputError(f"smr() does not support {term}. Each term on the right makes strata.")
     if is_surv(parsed.response) == (exposure is not None):
         raise InputError("Counts need exposure=, the population or time at risk. Spells in Surv() carry their own.")
     codes = codes_of(column(scope.data, area, "area"))

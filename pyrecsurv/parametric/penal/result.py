@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Floats
 from pyrecsurv.data.tables import Table
-from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction
+from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction, refuse_arguments
 from pyrecsurv.parametric.penal.baselines import Linear
 from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.estimate import EVENTS, Estimate
@@ -71,7 +71,7 @@ class PenalFit(Fit):
 
         return self._by_baseline(curves, event)
 
-    def plot(
+    def plot(  # type: ignore[override]
         self,
         type_plot: str | None = None,
         *,
@@ -80,10 +80,12 @@ class PenalFit(Fit):
         terms: str | Sequence[str] | None = None,
         level: float = 0.95,
         ax: "Axes | None" = None,
+        **unsupported: object,
     ) -> "Axes":
         """The baseline "Hazard" (the default), "Cumulative" hazard or "Survival"; or a "Forest" plot of `terms`."""
         from pyrecsurv.plots.baselines import draw_baselines
 
+        refuse_arguments(self.plot, unsupported)
         check_choice("type_plot", type_plot, [*CURVES, "Forest", None] if terms is None else ["Forest", None])
         check_flag("conf_bands", conf_bands)
         if type_plot == "Forest" or terms is not None:
@@ -108,12 +110,14 @@ class PenalFit(Fit):
         times: Any = None,
         event: str = "Recurrent",
         conditional: bool = False,
+        **unsupported: object,
     ) -> pd.Series | pd.DataFrame:
         """For each row, "lp" or "risk" against covariates of 0; or "survival" or "cumhaz", with a column for each time.
 
         Curves are averaged over the frailty, and "lp" and "risk" leave it out. With `conditional`, all are given
         the estimated frailty of the row's cluster, which is 1 for a new subject.
         """
+        refuse_arguments(self.predict, unsupported)
         check_choice("type", type, ["lp", "risk", "survival", "cumhaz"])
         check_choice("event", event, EVENTS[: len(self._design.sides)])
         check_flag("conditional", conditional)
@@ -142,8 +146,9 @@ class PenalFit(Fit):
         frailties = self._multipliers[0] if conditional else None
         return window_probabilities(self._design, self._estimate, data, t, window, event, frailties, level)
 
-    def residuals(self, type: str = "martingale", *, event: str = "Recurrent") -> pd.Series:
+    def residuals(self, type: str = "martingale", *, event: str = "Recurrent", **unsupported: object) -> pd.Series:
         """Each cluster's events less those expected at its frailty; each row's, where there is no cluster."""
+        refuse_arguments(self.residuals, unsupported)
         check_choice("type", type, ["martingale"])
         check_choice("event", event, EVENTS[: len(self._design.sides)])
         side, estimate = EVENTS.index(event), self._estimate
