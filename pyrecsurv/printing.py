@@ -9,7 +9,9 @@ from typing import TypeAlias
 import pandas as pd
 
 Block: TypeAlias = str | pd.DataFrame
+Cells: TypeAlias = tuple[list[str], list[list[str]]]  # The headers, and the rows.
 WIDTH = 80
+RATIOS = {"HR": "Hazard ratio", "OR": "Odds ratio", "RR": "Rate ratio", "TR": "Time ratio"}
 
 
 class Summary(str):
@@ -52,7 +54,26 @@ def p_value(value: float) -> str:
     return "<2e-16" if value < 2e-16 else f"{value:.1e}" if value < 1e-3 else f"{value:.3f}"
 
 
-def cells_of(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+def journal_p(value: float) -> str:
+    return "<0.001" if value < 1e-3 else rounded(value, 3)
+
+
+def with_interval(estimate: float, low: float, high: float, ratio: bool) -> tuple[str, str]:
+    """An estimate, and its interval, with enough decimals to tell the ends apart, and a ratio from 0."""
+    finest = min(high - low, low) if ratio else high - low
+    if abs(low) < 1e4 and abs(high) < 1e4 and (low if ratio else finest) > 1e-5:
+        decimals = min(max(math.ceil(0.7 - math.log10(max(finest, 1e-9))), 2), 9)
+        cells = [f"{value:.{decimals}f}" for value in (estimate, low, high)]
+    else:
+        cells = [f"{value:.3g}" if math.isfinite(value) else number(value) for value in (estimate, low, high)]
+    return cells[0], "NA" if math.isnan(low) and math.isnan(high) else f"{cells[1]} to {cells[2]}"
+
+
+def ratio_title(name: str) -> str:
+    return RATIOS.get(name, name[0].upper() + name[1:])
+
+
+def cells_of(table: pd.DataFrame) -> Cells:
     """The headers and rows of a summary's table, whose index has the rows' names."""
     rows = [[label, *row] for label, row in zip(table.index, table.to_numpy().tolist(), strict=True)]
     return ["", *map(str, table.columns)], [list(map(str, row)) for row in rows]

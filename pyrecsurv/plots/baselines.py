@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pyrecsurv.plots.canvas import axes, pen
+from pyrecsurv.plots.canvas import axes, pen, plain
 
 TITLES = {"hazard": "Baseline hazard", "cumhaz": "Baseline cumulative hazard", "survival": "Baseline survival"}
 
@@ -16,7 +16,7 @@ def draw_baselines(curves: pd.DataFrame, column: str, bands: bool, given: Axes |
     for number, ((event, stratum), curve) in enumerate(groups):
         colour, style = pen(number)
         label = ", ".join(filter(None, [f"{event} event" * several, stratum]))
-        ax.plot(curve["time"], curve[column], color=colour, linestyle=style, label=label or None)
+        ax.plot(curve["time"], curve[column], color=colour, linestyle=style, label=plain(label) or None)
         if bands:
             low, high = curve[f"{column}_low"], curve[f"{column}_high"]
             ax.fill_between(curve["time"], low, high, color=colour, alpha=0.18, linewidth=0)

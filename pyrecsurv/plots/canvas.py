@@ -22,6 +22,11 @@ def axes(given: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return made
 
 
+def plain(text: object) -> str:
+    """A user's text for a label. Dollar signs would start mathematics."""
+    return str(text).replace("$", r"\$")
+
+
 def pen(number: int) -> tuple[str, str]:
     """The colour and line style of a series. The style changes once the colours run out."""
     return COLOURS[number % len(COLOURS)], LINE_STYLES[number // len(COLOURS) % len(LINE_STYLES)]

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pyrecsurv.arrays import Floats
 from pyrecsurv.errors import InputError
-from pyrecsurv.plots.canvas import COLOURS, axes
+from pyrecsurv.plots.canvas import COLOURS, axes, plain
 
 MOST_LINES = 50
 MOST_BARS = 30
@@ -40,7 +40,7 @@ def draw_trace(chains: Floats, label: str, title: str, ax: Axes) -> None:
         ax.plot(iterations, chains.mean(axis=0), color="black", linewidth=2)
         ax.set_xlabel("Iteration (black: mean of the chains)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(ylabel=label, title=title)
+    ax.set(ylabel=plain(label), title=plain(title))
 
 
 def draw_chains(chains: Floats, label: str, given: Axes | None) -> Axes:
@@ -48,7 +48,7 @@ def draw_chains(chains: Floats, label: str, given: Axes | None) -> Axes:
     ax = axes(given, (6.4, 3.2))
     for k, chain in enumerate(chains):
         ax.plot(chain, color=COLOURS[k % 6], alpha=0.6, linewidth=0.5)
-    ax.set(xlabel="Draw", ylabel=label)
+    ax.set(xlabel="Draw", ylabel=plain(label))
     return ax
 
 
@@ -73,7 +73,7 @@ def draw_values(observed: Floats, drawn: Floats, labels: dict[float, str], title
     style = "o" if labels else "o-"
     (line,) = ax.plot(middles, shares(drawn), style, color=COLOURS[1], markersize=4, label="Imputed")
     if labels:
-        ax.set_xticks(list(labels), list(labels.values()))
+        ax.set_xticks(list(labels), list(labels.values()), parse_math=False)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.set(ylabel="Share of values", title=title, ylim=(0, 1.2 * ax.get_ylim()[1]))
+    ax.set(ylabel="Share of values", title=plain(title), ylim=(0, 1.2 * ax.get_ylim()[1]))
     ax.legend(handles=[bars, line], frameon=False, loc="upper right")

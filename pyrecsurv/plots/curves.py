@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.plots.canvas import axes, pen
+from pyrecsurv.plots.canvas import axes, pen, plain
 
 MOST_MARKS = 300  # More would only thicken the line.
 ROW_HEIGHT = 13  # Points.
@@ -50,7 +50,7 @@ def draw_curves(
         falling = all(line["value"].iloc[0] > 0 for line in lines.values())
         crowded = max(map(len, lines.values())) > 5000  # The search for the best place looks at every point.
         place: Any = "best" if not crowded else "upper right" if falling else "upper left"
-        ax.legend(handles, [_plain(name) for name in lines], frameon=False, loc=place, ncols=1 + len(lines) // 12)
+        ax.legend(handles, [plain(name) for name in lines], frameon=False, loc=place, ncols=1 + len(lines) // 12)
     if at_risk:
         _risk_table(ax, {name: count(ticks) for name, count in at_risk.items()}, ticks, colours)
     return ax
@@ -76,11 +76,6 @@ def _risk_table(ax: Axes, rows: Mapping[str, Floats], ticks: Floats, colours: Ma
     for row, (name, counts) in enumerate(rows.items(), start=named):
         colour = colours.get(name, "black") if named else "black"
         if named:
-            write(_plain(name), 0, row, in_margin=True, color=colour)
+            write(plain(name), 0, row, in_margin=True, color=colour)
         for tick, count in zip(ticks, counts, strict=True):
             write(f"{count:,.0f}" if count >= 100 else f"{count:.3g}", tick, row, color=colour)
-
-
-def _plain(name: str) -> str:
-    """Dollar signs would start mathematics."""
-    return name.replace("$", r"\$")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.plots.canvas import axes
+from pyrecsurv.plots.canvas import axes, plain
 
 INK = "#444444"
 BOW = 0.3  # How far an arrow that would cross a state, or its own opposite, bends away.
@@ -28,7 +28,7 @@ def draw_diagram(names: Sequence[str], transient: int, arrows: Mapping[tuple[int
     for state, (name, (x, y)) in enumerate(zip(names, places, strict=True)):
         shape, colour = ("round,pad=0.7", "#D6E6F4") if state < transient else ("square,pad=0.7", "#F8DCC6")
         style = {"boxstyle": shape, "facecolor": colour, "edgecolor": INK}
-        text = fill(name, 12, break_long_words=False).replace("$", r"\$")
+        text = plain(fill(name, 12, break_long_words=False))
         boxes.append(ax.text(x, y, text, ha="center", va="center", bbox=style, zorder=2).get_bbox_patch())
     for (i, j), text in arrows.items():
         start, end, bow = places[i], places[j], 0.0

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 
 from pyrecsurv.plots.canvas import axes, pen
 from pyrecsurv.plots.legend import legend_above
+from pyrecsurv.printing import with_interval
 
 MARKERS = "soD^v"
 
@@ -68,9 +69,4 @@ def log_axis(ax: Axes, left: float, right: float) -> None:
 def _figures(estimate: float, low: float, high: float, log: bool) -> str:
     if np.isnan(estimate):
         return "no estimate"
-    if not max(abs(low), abs(high)) < 1e4:
-        return f"{estimate:.3g} ({low:.3g} to {high:.3g})"
-    # Enough decimals to tell the ends apart, and a ratio from 0.
-    finest = min(high - low, low) if log else high - low
-    decimals = int(np.clip(np.ceil(0.7 - np.log10(max(finest, 1e-9))), 2, 6))
-    return f"{estimate:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"
+    return "{} ({})".format(*with_interval(estimate, low, high, log))

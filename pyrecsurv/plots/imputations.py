@@ -73,7 +73,7 @@ def draw_chain(trace: pd.DataFrame, ax: Axes | None) -> Axes:
     for lane, (_, values) in enumerate(shown.items()):
         ax.plot((values - values.mean()) / (7 * values.std()) - lane, color=COLOURS[lane % 6], linewidth=0.8)
     labels = [f"{name}\n{values.min():.3g} to {values.max():.3g}" for name, values in shown.items()]
-    ax.set_yticks(-np.arange(len(labels)), labels)
+    ax.set_yticks(-np.arange(len(labels)), labels, parse_math=False)
     ax.set(xlabel="Iteration", title="The imputer's working model")
     return ax
 

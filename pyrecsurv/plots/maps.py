@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from pyrecsurv.arrays import Bools, Floats, Ints
-from pyrecsurv.plots.canvas import COLOURS, axes
+from pyrecsurv.plots.canvas import COLOURS, axes, plain
 
 # Fixed classes, even on a log scale, so that a raw and a smoothed map can be read side by side.
 RATIOS = (1 / 2, 1 / 1.5, 1 / 1.25, 1 / 1.1, 1.1, 1.25, 1.5, 2)
@@ -72,7 +72,7 @@ def _shaded(outlines: Any, values: Floats, scale: ScalarMappable, label: str, ax
         ax.legend(handles=[Patch(label="No value", **NO_VALUE)], **ABOVE)
     wide = _height(outlines) < 0.75
     placing = {"location": "bottom", "shrink": 0.6, "aspect": 30, "pad": 0.02} if wide else {"shrink": 0.7}
-    ax.figure.colorbar(areas, ax=ax, label=label, **placing, **bar)
+    ax.figure.colorbar(areas, ax=ax, label=plain(label), **placing, **bar)
     return ax
 
 

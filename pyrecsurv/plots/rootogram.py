@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pyrecsurv.errors import counted
-from pyrecsurv.plots.canvas import COLOURS, axes
+from pyrecsurv.plots.canvas import COLOURS, axes, plain
 
 
 def draw(table: pd.DataFrame, name: str, beyond: int, ax: Axes | None) -> Axes:
@@ -19,6 +19,6 @@ def draw(table: pd.DataFrame, name: str, beyond: int, ax: Axes | None) -> Axes:
     ax.axhline(0, color="black", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     left_out = f" ({counted(beyond, 'row')} above {len(table) - 1} not shown)" if beyond else ""
-    ax.set(xlabel=name + left_out, ylabel="Square root of frequency")
+    ax.set(xlabel=plain(name) + left_out, ylabel="Square root of frequency")
     ax.legend(frameon=False)
     return ax

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.plots.canvas import axes, pen
+from pyrecsurv.plots.canvas import axes, pen, plain
 from pyrecsurv.plots.legend import legend_above
 
 ENDS = ("#D55E00", "#666666", "#E69F00", "#CC79A7", "#009E73", "#000000")
@@ -49,7 +49,7 @@ def draw_lines(
             ax.step([*seen.index, times[-1]], [*seen, seen.iloc[-1]], where="post", color=colour, linewidth=0.7)
     if steps:
         handles.append(Line2D([], [], color="0.3", linewidth=0.7, label="thin: data"))
-    ax.set(xlabel="Time", ylabel=label.replace("$", r"\$"), xlim=(0, times[-1]))
+    ax.set(xlabel="Time", ylabel=plain(label), xlim=(0, times[-1]))
     if ax.get_ylim()[0] < 0.6 * ax.get_ylim()[1]:
         ax.set_ylim(bottom=0)
     legend_above(ax, handles, 6)

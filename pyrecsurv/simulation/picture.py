@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from pyrecsurv.arguments import listed
 from pyrecsurv.errors import InputError, check_choice, listing
-from pyrecsurv.plots.canvas import axes, pen
+from pyrecsurv.plots.canvas import axes, pen, plain
 from pyrecsurv.plots.legend import legend_above
 from pyrecsurv.simulation.measures import MEASURES
 
@@ -55,7 +55,7 @@ def draw(
         legend_above(ax, handles)
     elif len(methods) > 1:
         columns = max(1, int(size[0] / (0.7 + 0.075 * max(map(len, methods)))))
-        names = [method.replace("$", r"\$") for method in methods]
+        names = list(map(plain, methods))
         grid[0, 0].figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False)
     return grid[0, 0] if grid.size == 1 else grid
 
