@@ -33,10 +33,12 @@ def write_atomically(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def output_path(given: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+def output_path(given: PathLike, inputs: Iterable[PathLike] = (), *, new_folders: bool = False) -> Path:
     """A path that can be written, and is none of the `inputs`. Ask before long work: nothing is made or changed."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"The path to write must be text or a Path, not {type(given).__name__}.")
+    if "\0" in os.fspath(given):
+        raise InputError(f"Cannot write {given!r}: it has a null character.")
     path = Path(os.path.expanduser(given))
     try:
         target = Path(os.path.realpath(path))
@@ -46,13 +48,13 @@ def output_path(given: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
         folder = next(parent for parent in target.parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"Cannot write {path}: {folder} is not a folder.")
+        if folder != target.parent and not new_folders:
+            raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
         probe = folder / f".{secrets.token_hex(6)}.tmp"
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    except ValueError as error:
-        raise error if isinstance(error, InputError) else InputError(f"Cannot write {given!r}: {error}.") from None
     return path
 
 

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from pyrecsurv.arguments import listed
 from pyrecsurv.errors import InputError, refuse_arguments
+from pyrecsurv.estimates import ESTIMATE, effects
+from pyrecsurv.printing import ratio_title
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ROWS = 200
-RATIOS = {"HR": "hazard ratio", "RR": "rate ratio", "TR": "time ratio"}  # A table has room only for the short names.
 
 
 def forest_plot(
@@ -40,25 +40,22 @@ def forest_plot(
     named = {f"Model {k}": fit for k, fit in enumerate(given, 1)} if isinstance(given, list | tuple) else given
     if not isinstance(named, Mapping) or not named or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("forest_plot() takes a dict or a list of models fitted by pyrecsurv.")
-    table = pd.concat(_effects(fit, level).assign(model=str(name)) for name, fit in named.items())
+    ratio, *others = {fit._ratio_name and ratio_title(fit._ratio_name) for fit in named.values()}
+    ratio = None if others else ratio
+    table = pd.concat(drawable(fit, level, ratio).assign(model=str(name)) for name, fit in named.items())
     table = table.set_index("term").loc[_chosen(list(named.values()), terms)].reset_index()
     if not 0 < len(table) <= MOST_ROWS:
         raise InputError(f"There are {len(table):,} effects to draw. Choose from 1 to {MOST_ROWS} with terms=.")
-    ratio, *others = {RATIOS.get(fit._ratio_name or "", fit._ratio_name) for fit in named.values()}
-    if others or ratio is None:
-        return draw(table, [*map(str, named)], f"Coefficient ({100 * level:g}% interval)", log=False, ax=ax)
-    with np.errstate(over="ignore"):
-        table[["estimate", "conf_low", "conf_high"]] = np.exp(table[["estimate", "conf_low", "conf_high"]])
-    return draw(
-        table, [*map(str, named)], f"{ratio[0].upper()}{ratio[1:]} ({100 * level:g}% interval)", log=True, ax=ax
-    )
+    return draw(table, [*map(str, named)], axis_title(ratio, level), log=ratio is not None, ax=ax)
 
 
-def _effects(fit: Fit, level: float) -> pd.DataFrame:
-    table = fit.tidy(level)[["term", "estimate", "conf_low", "conf_high"]]
-    drifting = table["term"].isin(fit._infinite)
-    table.loc[drifting, ["estimate", "conf_low", "conf_high"]] = np.nan
+def drawable(fit: Fit, level: float, ratio: str | None) -> pd.DataFrame:
+    table = effects(fit.tidy(level), ratio, fit._infinite)[["term", *ESTIMATE]]
     return table.assign(doubtful=not fit.converged and not fit._infinite)
+
+
+def axis_title(ratio: str | None, level: float) -> str:
+    return f"{ratio_title(ratio) if ratio else 'Coefficient'} ({100 * level:g}% interval)"
 
 
 def _chosen(fits: list[Fit], terms: str | Sequence[str] | None) -> list[str]:

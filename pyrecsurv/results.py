@@ -13,10 +13,13 @@ from scipy import special
 from pyrecsurv.arguments import spelling
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.errors import ConvergenceWarning, InputError, check_fraction, listing, refuse_arguments, suggestion, warn
+from pyrecsurv.estimates import estimate_cells, missing_estimates, with_ratios
+from pyrecsurv.export import csv_table, rounded_cells, typeset
+from pyrecsurv.files import PathLike, output_path, write_atomically
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.numerics.linalg import independent_columns, inverse
 from pyrecsurv.origin import Origin
-from pyrecsurv.printing import Block, Summary, number, p_value, rounded, summary_of
+from pyrecsurv.printing import Block, Cells, Summary, cells_of, number, p_value, rounded, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +40,44 @@ class Result(ABC):
     def summary(self) -> Summary:
         """The report: text in a terminal, tables in a notebook."""
         return summary_of([*self._blocks(), self._remarks()])
+
+    def to_markdown(self, path: PathLike | None = None, *, table: pd.DataFrame | None = None) -> str:
+        """The result's tables, or else `table`, rounded for reading. A `path` is written too."""
+        return self._export("markdown", path, table)
+
+    def to_latex(self, path: PathLike | None = None, *, table: pd.DataFrame | None = None) -> str:
+        """As to_markdown(), but as tabulars that need no package."""
+        return self._export("latex", path, table)
+
+    def to_csv(self, path: PathLike | None = None, *, table: pd.DataFrame | None = None) -> str:
+        """tidy(), or else `table`, with every digit, and safe to open in a spreadsheet. A `path` is written too."""
+        return self._export("csv", path, table)
+
+    def _export(self, style: str, path: PathLike | None, table: pd.DataFrame | None) -> str:
+        table = table.to_frame() if isinstance(table, pd.Series) else table
+        if not isinstance(table, pd.DataFrame | None):
+            raise InputError(f"table must be a data frame, such as tidy() gives, not {type(table).__name__}.")
+        if style == "csv":
+            text = csv_table(self._numbers() if table is None else table)
+        elif table is None:
+            text = typeset(style, self._tables(), self._footnotes())
+        else:
+            text = typeset(style, [rounded_cells(table)])
+        if path is not None:
+            write_atomically(output_path(path), text)
+        return text
+
+    def _numbers(self) -> pd.DataFrame:
+        """The table to export with every digit. A result that has no tidy() overrides this."""
+        return self.tidy()  # type: ignore[attr-defined]
+
+    def _tables(self) -> list[Cells]:
+        """The tables to export for reading."""
+        printed = [cells_of(block) for block in self._blocks() if not isinstance(block, str) and len(block)]
+        return printed or [rounded_cells(self._numbers())]
+
+    def _footnotes(self) -> list[str]:
+        return [f"Warning: {text}" for text in self.warnings]
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -177,6 +218,15 @@ class Fit(Result):
     def _test_df(self) -> Floats:
         """Each term's degrees of freedom; infinite for a normal test."""
         return np.full(len(self.coef), np.inf)
+
+    def _numbers(self) -> pd.DataFrame:
+        return self.tidy() if self._ratio_name is None else with_ratios(self.tidy())
+
+    def _tables(self) -> list[Cells]:
+        return [estimate_cells(self.tidy(), self._ratio_name, self._infinite)]
+
+    def _footnotes(self) -> list[str]:
+        return [*missing_estimates(self.coef, self._infinite), *super()._footnotes()]
 
     def _coefficient_table(self, se_name: str = "se") -> pd.DataFrame:
         tidy = self.tidy().set_index("term")

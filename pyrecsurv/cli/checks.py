@@ -28,7 +28,7 @@ def crosscheck(
     from crosscheck.suite.running import run_suite
 
     with reporting():
-        report, page = (path and output_path(path) for path in (report, page))
+        report, page = (path and output_path(path, new_folders=True) for path in (report, page))
         cases = [case for case in all_cases() if only in case.name]
         if not cases:
             raise InputError(f"No case has '{only}' in its name. Names begin with the function's, as in 'coxph'.")

@@ -10,6 +10,8 @@ import typer
 
 from pyrecsurv.cli.streams import reporting, show
 from pyrecsurv.errors import InputError, counted
+from pyrecsurv.export import csv_table
+from pyrecsurv.files import write_atomically
 from pyrecsurv.printing import number, rounded, summary_of
 
 if TYPE_CHECKING:
@@ -71,14 +73,14 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 def _report(done: "Study", truth: Any, out: Path) -> None:
     failures = done.failures
-    failures.to_csv(out / "failures.csv", index=False)
+    write_atomically(out / "failures.csv", csv_table(failures))
     done._write_estimates(out / "estimates.csv")
     for stale in ("performance.csv", "performance.png"):
         (out / stale).unlink(missing_ok=True)
     if not done._has_estimates:
         raise InputError(f"Every replicate failed. The first error was {failures['error'].iloc[0]}")
     table = done.performance(truth)
-    table.to_csv(out / "performance.csv", index=False)
+    write_atomically(out / "performance.csv", csv_table(table))
     if (table["used"] > 1).any():
         _save_plot(table, done.level, out / "performance.png")
     show(f"{done}\n\n{_brief(table)}\n\nMonte Carlo errors and other measures: {out / 'performance.csv'}.")

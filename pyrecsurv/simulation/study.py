@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.errors import InputError, check_flag, check_whole, counted, listing
+from pyrecsurv.export import csv_table
 from pyrecsurv.printing import Block
 from pyrecsurv.results import Result
 from pyrecsurv.simulation.design import Design
@@ -136,9 +137,10 @@ class Study(Result):
     def _write_estimates(self, path: Path) -> None:
         """In pieces, so that memory does not grow with the study."""
         fits = self._fits()
-        _estimates([]).to_csv(path, index=False)
-        while piece := list(islice(fits, 5000)):
-            _estimates(piece).to_csv(path, index=False, header=False, mode="a")
+        with path.open("w", encoding="utf-8", newline="") as file:
+            file.write(csv_table(_estimates([])))
+            while piece := list(islice(fits, 5000)):
+                file.write(csv_table(_estimates(piece), header=False))
 
     def _fits(self, only: str = "done") -> Iterator[Record]:
         """Each replicate's own error and warnings, under no method, and then its fits."""

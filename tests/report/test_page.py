@@ -80,6 +80,7 @@ def test_a_write_that_fails_leaves_the_old_file_and_no_draft(tmp_path, monkeypat
     [
         (".", "is a folder"),
         ("input/a", "not a folder"),
+        ("absent/a", "no folder"),
         ("input", "the input file"),
         ("soft", "the input file"),
         ("hard", "the input file"),
@@ -98,5 +99,5 @@ def test_a_bad_output_path_is_refused(tmp_path, name, cause):
 
 
 def test_checking_a_path_makes_nothing(tmp_path):
-    assert output_path(tmp_path / "new" / "a.html") == tmp_path / "new" / "a.html"
+    assert output_path(tmp_path / "new" / "a.html", new_folders=True) == tmp_path / "new" / "a.html"
     assert list(tmp_path.iterdir()) == []

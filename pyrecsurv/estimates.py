@@ -1,0 +1,47 @@
+"""A fit's estimates, as a journal prints them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyrecsurv.errors import listing
+from pyrecsurv.printing import Cells, journal_p, ratio_title, with_interval
+
+ESTIMATE = ["estimate", "conf_low", "conf_high"]
+
+
+def with_ratios(tidy: pd.DataFrame) -> pd.DataFrame:
+    with np.errstate(over="ignore"):
+        ratio, low, high = np.exp(tidy[ESTIMATE].to_numpy(float).T)
+    return tidy.assign(ratio=ratio, ratio_low=low, ratio_high=high)
+
+
+def effects(tidy: pd.DataFrame, ratio: str | None, infinite: Collection[str]) -> pd.DataFrame:
+    """tidy(), with the estimates and limits as ratios where there are such. An infinite estimate is missing."""
+    table = tidy.copy()
+    table.loc[table["term"].isin(infinite), table.columns.intersection([*ESTIMATE, "p_value"])] = np.nan
+    if ratio is not None:
+        with np.errstate(over="ignore"):
+            table[ESTIMATE] = np.exp(table[ESTIMATE])
+    return table
+
+
+def estimate_cells(tidy: pd.DataFrame, ratio: str | None, infinite: Collection[str]) -> Cells:
+    table = effects(tidy, ratio, infinite)
+    tested = "p_value" in table and tidy["p_value"].notna().any()
+    rows = [
+        [str(row.term), *with_interval(row.estimate, row.conf_low, row.conf_high, ratio is not None)]
+        + ([journal_p(row.p_value)] if tested else [])
+        for row in table.itertuples()
+    ]
+    return ["Term", ratio_title(ratio) if ratio else "Estimate", "95% interval", *["p"] * tested], rows
+
+
+def missing_estimates(coef: pd.Series, infinite: Sequence[str]) -> list[str]:
+    """Why the table has NA."""
+    causes = {
+        "the estimate is infinite": [name for name in infinite if name in coef.dropna().index],
+        "the data cannot separate the effect from the rest of the model": list(coef.index[coef.isna()]),
+    }
+    return [f"NA for {listing(names, 10)}: {cause}." for cause, names in causes.items() if names]
