@@ -46,12 +46,15 @@ def main(arguments: Sequence[str] | None = None, docs: Path = DOCS, stores: Path
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"Any of {', '.join(known)}; all by default.")
     parser.add_argument("--jobs", type=int, default=-1, help="Processes. By default, all cores.")
     parser.add_argument("--reps", type=int, help="A trial with so many replicates, which leaves the pages alone.")
+    parser.add_argument(
+        "--accept-changes", action="store_true", help="Continue the stores though the code has changed."
+    )
     given = parser.parse_args(arguments)
     if unknown := set(given.names) - {*known, *pages}:
         parser.error(f"There is no study {', '.join(sorted(unknown))}. The studies are {', '.join(known)}.")
     matplotlib.use("agg")
     trial = given.reps is not None
-    run = Runner(stores, (stores if trial else docs) / "evidence", given.jobs, given.reps)
+    run = Runner(stores, (stores if trial else docs) / "evidence", given.jobs, given.reps, given.accept_changes)
     for name, page in pages.items():
         if not given.names or {name, name.partition(".")[0]} & set(given.names):
             print(text := written(name, run), end="\n\n")

@@ -48,6 +48,10 @@ def test_a_section_is_rewritten_and_a_trial_leaves_it_alone(tmp_path, monkeypatc
     main(["--jobs", "1"], tmp_path, tmp_path / "runs")
     assert page.read_text() == frame.format("4 estimates ![Bias](evidence/small.png)")
     assert (tmp_path / "evidence" / "small.png").exists()
+    monkeypatch.setattr("studies.running._digest_of_source", lambda: "edited")
+    with pytest.raises(rs.InputError, match="a change in pyrecsurv's source"):
+        main(["--jobs", "1"], tmp_path, tmp_path / "runs")
+    main(["--jobs", "1", "--accept-changes"], tmp_path, tmp_path / "runs")
     with pytest.raises(SystemExit):
         main(["absent"], tmp_path, tmp_path / "runs")
 

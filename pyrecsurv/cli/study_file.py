@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from pyrecsurv.cli.study_calls import Call, Declared
 from pyrecsurv.errors import InputError, check_whole, listing, shown, suggestion
-from pyrecsurv.numerics.fingerprint import fingerprint
+from pyrecsurv.numerics.scrutiny import fingerprints
 from pyrecsurv.simulation.scenarios import Scenario, scenarios_of
 from pyrecsurv.simulation.trial import RunOnce
 from pyrecsurv.simulation.truth import truths
@@ -45,7 +45,7 @@ class StudyFile:
             if both := [key for key in DECLARED if key in document]:
                 raise InputError(f"The file has both run and {listing(both)}. Keep one way of running a replicate.")
             run_once: Any = python.function("run", document["run"])
-            code = partial(fingerprint, run_once)
+            code = partial(fingerprints, run_once)
         else:
             run_once = _declared(document, settings)
             code = run_once.digests

@@ -1,6 +1,7 @@
 """Digests of a user's function and of the values that it reads, to tell later whether they have changed.
 
-Stores keep these digests. A change in how one is made would refuse every store that a user is still filling.
+Stores keep these digests. A change in how one is made would refuse every store that a user is still filling,
+so what they miss is left to scrutiny.py.
 """
 
 import dis
@@ -33,28 +34,28 @@ def digest(described: Any) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def fingerprint(function: Any) -> dict[str, str]:
+def fingerprint(function: Any, reader: "Reader | None" = None) -> dict[str, str]:
     """A digest for the function, and for each function and value of the user's that it reaches, by name."""
-    reader = _Reader()
+    reader = reader or Reader()
     own = digest(reader.describe(function))
     named = {f"'{name}'": digest(found) for name, found in reader.named.items()}
     return {"the function": own, **named, ALL_CODE: digest(sorted(reader.codes))}
 
 
 def fingerprint_of_value(value: Any) -> str:
-    reader = _Reader()
+    reader = Reader()
     return digest([reader.describe(value), reader.named])
 
 
 def own_modules(value: Any) -> list[ModuleType]:
     """The user's modules whose code `value` reaches."""
-    reader = _Reader(tables=False)
+    reader = Reader(tables=False)
     reader.describe(value)
     return [sys.modules[name] for name in sorted(reader.modules) if _file(name).endswith(".py") and name != "__main__"]
 
 
 @cache
-def _libraries() -> tuple[str, ...]:
+def libraries() -> tuple[str, ...]:
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     return tuple(str(Path(folder) / "_")[:-1] for folder in folders)
 
@@ -64,21 +65,21 @@ def is_own(module: str | None) -> bool:
     top = (module or "").partition(".")[0]
     if top == "pyrecsurv" or top in sys.builtin_module_names or (top in sys.stdlib_module_names and not _file(top)):
         return False
-    return top == "__main__" or not (_file(module) or _file(top)).startswith(_libraries())
+    return top == "__main__" or not (_file(module) or _file(top)).startswith(libraries())
 
 
 def _file(module: str | None) -> str:
     return getattr(sys.modules.get(module or ""), "__file__", None) or ""
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def codes_in(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from codes_in(constant)
 
 
-class _Reader:
+class Reader:
     """Describes values in JSON's terms. A library's code is known by its name alone."""
 
     def __init__(self, tables: bool = True) -> None:
@@ -126,7 +127,7 @@ class _Reader:
         if isinstance(value, FunctionType) and self._note(value.__globals__.get("__name__")):
             return self._function(value)
         if isinstance(value, type) and self._note(value.__module__):
-            members = {name: inner for name, inner in vars(value).items() if _is_written(name, inner)}
+            members = {name: inner for name, inner in vars(value).items() if is_written(name, inner)}
             return self.describe([value.__bases__, members])
         if isinstance(value, property):
             return self.describe(value.fget)
@@ -176,14 +177,14 @@ class _Reader:
 
     def _function(self, function: Callable[..., Any]) -> Any:
         code, scope = function.__code__, function.__globals__
-        steps = [step for inner in _codes(code) for step in dis.get_instructions(inner)]
+        steps = [step for inner in codes_in(code) for step in dis.get_instructions(inner)]
         outside = {
             step.argval: scope[step.argval] for step in steps if step.opname == "LOAD_GLOBAL" and step.argval in scope
         }
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # The cell is still empty.
                 outside[name] = cell.cell_contents
-        attributes = [name for inner in _codes(code) for name in inner.co_names]
+        attributes = [name for inner in codes_in(code) for name in inner.co_names]
         for name, value in outside.items():
             self._read(name, value, attributes)
         arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
@@ -202,7 +203,7 @@ class _Reader:
                 self._read(f"{name}.{attribute}", vars(value)[attribute], attributes)
 
 
-def _is_written(name: str, member: Any) -> bool:
+def is_written(name: str, member: Any) -> bool:
     """Is this member of a class the user's, rather than the bookkeeping of Python or of dataclasses?"""
     if isinstance(member, FunctionType):
         return not name.startswith("__") or name in ("__call__", "__init__", "__post_init__")

@@ -11,8 +11,9 @@ import pandas as pd
 
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, check_choice, check_fraction, check_whole, listing, refuse_arguments
-from pyrecsurv.numerics.fingerprint import fingerprint, fingerprint_of_value
+from pyrecsurv.numerics.fingerprint import fingerprint_of_value
 from pyrecsurv.numerics.repeat import Progress
+from pyrecsurv.numerics.scrutiny import CLOSELY, fingerprints
 from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.printing import Block, number
 from pyrecsurv.results import Fit, announce
@@ -181,7 +182,10 @@ class Refit:
             "the subjects or strata": [own.order, own.sizes, own.strata],
         }
         found = {name: fingerprint_of_value(part) for name, part in parts.items()}
-        return found | {f"the statistic ({name})": one for name, one in fingerprint(self.statistic).items()}
+        for name, digest in fingerprints(self.statistic).items():
+            part, closely, _ = name.partition(CLOSELY)
+            found[f"the statistic ({part}){closely}"] = digest
+        return found
 
 
 def _values(fit: Fit, statistic: Statistic | None) -> pd.Series:

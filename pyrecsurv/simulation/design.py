@@ -1,5 +1,6 @@
 """What a study's numbers depend on, as a store's study.json records it."""
 
+import json
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +8,13 @@ from importlib import import_module
 from typing import Any, Self
 
 from pyrecsurv.errors import listing
-from pyrecsurv.numerics.fingerprint import ALL_CODE
+from pyrecsurv.numerics.fingerprint import ALL_CODE, digest
+from pyrecsurv.numerics.scrutiny import CLOSELY
 from pyrecsurv.simulation.scenarios import Scenario, plain
 
 FORMAT = "pyrecsurv study"
 VERSION = 1
+EDITED = "The seed, level or scenarios in study.json were edited, and may not be those that made the replicates."
 
 
 @dataclass(frozen=True)
@@ -26,16 +29,20 @@ class Design:
 
     def document(self) -> dict[str, Any]:
         scenarios = [vars(one) | {"value": plain(one.value)} for one in self.scenarios]
-        return {"format": FORMAT, "version": VERSION} | vars(self) | {"scenarios": scenarios}
+        document = {"format": FORMAT, "version": VERSION} | vars(self) | {"scenarios": scenarios}
+        return document | {"checksum": _checksum(document)}
 
     @classmethod
     def read(cls, document: dict[str, Any]) -> Self:
         scenarios = [Scenario(**one) for one in document["scenarios"]]
         numbers = int(document["seed"]), float(document["level"]), int(document["reps"])
-        return cls(*numbers, scenarios, dict(document["code"]), list(document["software"]), list(document["notes"]))
+        notes = [*document["notes"], *[EDITED] * (document.get("checksum") not in (None, _checksum(document)))]
+        return cls(*numbers, scenarios, dict(document["code"]), list(document["software"]), notes)
 
     def conflicts(self, stored: Self) -> list[str]:
         """The differences that make another study."""
+        if EDITED in stored.notes:
+            return ["its study.json was edited, so restore that file"]
         found = [
             f"its {name} is {getattr(stored, name)}, not {getattr(self, name)}"
             for name in ("seed", "level")
@@ -53,8 +60,10 @@ class Design:
 
     def changes(self, stored: Self) -> list[str]:
         """The parts of the code that differ, which may or may not change the numbers."""
-        names = dict.fromkeys([*self.code, *stored.code])
+        closely = any(name.endswith(CLOSELY) for name in stored.code)
+        names = [name for name in {**self.code, **stored.code} if closely or not name.endswith(CLOSELY)]
         changed = [name for name in names if stored.code.get(name, "") not in (None, self.code.get(name, ""))]
+        changed = list(dict.fromkeys(name.removesuffix(CLOSELY) for name in changed))
         return [name for name in changed if name != ALL_CODE] or changed
 
     def continuing(self, stored: Self) -> Self:
@@ -70,6 +79,11 @@ class Design:
             software=[*stored.software, *(one for one in self.software if one not in stored.software)],
             notes=notes,
         )
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """A program that lays the file out afresh may write 1.0 as 1."""
+    return digest(json.loads(json.dumps([document[key] for key in ("seed", "level", "scenarios")]), parse_int=float))
 
 
 def software() -> dict[str, str]:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pyrecsurv.errors import InputError, check_flag, check_fraction, check_whole, listing, refuse_arguments, warn
-from pyrecsurv.numerics.fingerprint import fingerprint
 from pyrecsurv.numerics.meter import Meter
 from pyrecsurv.numerics.repeat import Progress, as_finished, check_repeats
+from pyrecsurv.numerics.scrutiny import fingerprints
 from pyrecsurv.numerics.seeds import Seed, whole_seed
 from pyrecsurv.simulation.design import Design, software
-from pyrecsurv.simulation.scenarios import Scenario, scenarios_of
+from pyrecsurv.simulation.scenarios import Scenario, digests_of, scenarios_of
 from pyrecsurv.simulation.store import LINES, Lines, folder_of, locked, read_design, write_design
 from pyrecsurv.simulation.study import Study
 from pyrecsurv.simulation.trial import RunOnce, Trial
@@ -50,7 +50,7 @@ def replicate(
     refuse_arguments(replicate, unsupported)
     _check_function(run_once)
     run = Run(reps, seed, n_jobs, client, store, level, accept_changes, progress)
-    study = run.study(run_once, scenarios_of(scenarios), lambda: fingerprint(run_once))
+    study = run.study(run_once, scenarios_of(scenarios), lambda: fingerprints(run_once))
     if study._lines.index["failed"].all() and not study._has_estimates:
         warn(f"Every replicate failed. The first error was {study.failures['error'].iloc[0]}")
     return study
@@ -85,13 +85,17 @@ class Run:
 
     def study(self, run_once: RunOnce, scenarios: Sequence[Scenario], code: Callable[[], Mapping[str, str]]) -> Study:
         seed, folder = whole_seed(self.seed), None if self.store is None else folder_of(self.store)
+
+        def digests() -> dict[str, str]:
+            return {**code(), **digests_of(scenarios)} if folder else {}
+
         with ExitStack() as stack:
             stored = None
             if folder is not None:
                 stack.enter_context(locked(folder))
                 stored = read_design(folder)
             seed = stored.seed if stored and self.seed is None else seed
-            design = Design(seed, float(self.level), int(self.reps), scenarios, code() if folder else {}, [software()])
+            design = Design(seed, float(self.level), int(self.reps), scenarios, digests(), [software()])
             if folder is not None and stored is not None:
                 design, stored = self._continuing(folder, design, stored)
             lines, trial = Lines.of(folder, design), Trial(run_once, design.scenarios, seed, design.level)
@@ -100,7 +104,7 @@ class Run:
             if folder is not None:
                 whole = replace(design, reps=max(design.reps, stored.reps if stored else 0))
                 write_design(folder, whole)
-                stack.callback(_excuse_state, folder, whole, code)
+                stack.callback(_excuse_state, folder, whole, digests)
             self._fill(lines, trial)
         return Study.of(design, lines, folder, trial)
 

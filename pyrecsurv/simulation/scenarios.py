@@ -13,6 +13,7 @@ import pandas as pd
 
 from pyrecsurv.errors import InputError, listing, shown
 from pyrecsurv.numerics.fingerprint import fingerprint_of_value
+from pyrecsurv.numerics.scrutiny import CLOSELY, close_fingerprint_of_value
 
 SEEDS = 10**15  # R and spreadsheets hold and print fifteen digits exactly.
 
@@ -54,6 +55,14 @@ def scenarios_of(given: Any) -> list[Scenario]:
     if twice := [key for (key, _), count in alike.items() if count > 1]:
         raise InputError(f"scenarios has {listing(twice)} more than once. Keep one, or give them names in a dict.")
     return scenarios
+
+
+def digests_of(scenarios: Sequence[Scenario]) -> dict[str, str]:
+    """Neither the order of the scenarios counts, nor that of their settings."""
+    values = {one.key: one.value for one in sorted(scenarios, key=lambda one: one.key)}
+    for key, value in values.items():
+        values[key] = sorted(value.items(), key=lambda pair: str(pair[0])) if isinstance(value, Mapping) else value
+    return {f"the scenarios{CLOSELY}": close_fingerprint_of_value(values)}
 
 
 def name_of(given: Any, scenarios: Sequence[Scenario]) -> str:
