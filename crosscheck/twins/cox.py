@@ -15,7 +15,7 @@ from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.counts import drift_together, held_estimates
 from crosscheck.twins.estimates import about_infinite, covariance, inference, infinite, terms
 from pyrecsurv.arrays import Floats
-from pyrecsurv.cox.engine import EXACT_VARIANCE
+from pyrecsurv.cox.estimates import EXACT_VARIANCE
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.errors import InputError
 

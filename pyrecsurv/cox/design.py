@@ -30,9 +30,14 @@ FRAILTY_METHODS = {"gamma": "em", "gaussian": "reml"}  # R's name for how each v
 class Frailty:
     groups: Ints
     labels: pd.Index
-    theta: float | None = None  # None: to be estimated.
+    theta: float | None = None  # None: to be found.
     sparse: bool = True
     distribution: str = "gamma"  # Or "gaussian", which is that of its logarithm.
+    df: float | None = None  # The degrees of freedom that theta is to give.
+
+    @property
+    def estimated(self) -> bool:
+        return self.theta is None and self.df is None
 
     @classmethod
     def of(
@@ -126,8 +131,10 @@ class CoxDesign:
 
     @property
     def means(self) -> Floats:
-        """R's fit$means: 0 for a column of indicators, and weighted only for right-censored data with no frailty."""
-        weights = None if self.timeline.has_starts or self.frailty is not None else self.weights
+        """R's fit$means: 0 for a column of indicators, and weighted only for right-censored data with no penalty."""
+        weights = (
+            None if self.timeline.has_starts or self.frailty is not None or self.coding.penalties else self.weights
+        )
         return np.array([0.0 if np.isin(x, (-1, 0, 1)).all() else np.average(x, weights=weights) for x in self.x])
 
     @property
@@ -168,11 +175,12 @@ def cox_design(
     extras: Mapping[str, Value] | None = None,
     spells: Spells | None = None,
     timefix: bool = True,
+    penalised: bool = False,
 ) -> tuple[CoxDesign, ModelFrame]:
     """The design, and the frame with every variable on the design's rows.
 
     `extras` are further variables that must not be missing. `spells`, one per row of the data, replace
-    those of the response.
+    those of the response. `penalised` allows pspline() and ridge().
     """
     scope, terms = formula.scope, formula.terms
     values = formula.surv.variables | formula.values | dict(extras or {})
@@ -188,7 +196,10 @@ def cox_design(
     covariates = terms.without([cluster] if cluster else [])
     if not any(map(terms.interacts, strata)):
         covariates = covariates.without(strata)
-    coding = Coding.learn(covariates, frame, scope.memory, absorbed=[*strata, *filter(None, [frailty])])
+    absorbed = [*strata, *filter(None, [frailty])]
+    coding = Coding.learn(covariates, frame, scope.memory, absorbed=absorbed, penalised=penalised)
+    if frailty and coding.penalties:
+        raise InputError(f"{frailty} cannot be in one model with {listing(coding.penalties)}. For a curve, use ns().")
     design = CoxDesign(
         formula=formula.text,
         surv=formula.surv,
@@ -225,7 +236,7 @@ def _frailty(call: object, groups: Value, rows: Ints, scope: Scope) -> Frailty:
     assert isinstance(call, Call)
     site = scope.site(call)
     second = "distribution" if call.function == "frailty" else "sparse"
-    nodes, _ = match_arguments(call, list(dict.fromkeys(["x", second, "sparse", "theta", "eps", "method"])))
+    nodes, _ = match_arguments(call, list(dict.fromkeys(["x", second, "sparse", "theta", "df", "eps", "method"])))
     name = str(nodes.pop("x"))
     options = {option: scope.value(node) for option, node in nodes.items()}
     given = site.word(options["distribution"], "distribution") if "distribution" in options else "gamma"
@@ -236,9 +247,16 @@ def _frailty(call: object, groups: Value, rows: Ints, scope: Scope) -> Frailty:
     theta = site.number(options["theta"], "theta") if "theta" in options else None
     if theta is not None and not 0 <= theta <= 1e3:
         raise site.error("theta is a variance, from 0 to 1000.")
-    if "method" in options and site.word(options["method"], "method") != (method if theta is None else "fixed"):
-        raise site.error(f"only method = '{method}', or method = 'fixed' with a theta, is supported.")
+    df = site.number(options["df"], "df") if "df" in options else None
+    if df is not None and (theta is not None or df <= 0):
+        raise site.error("df must be above 0, and cannot be given with theta.")
+    implied = "df" if df is not None else method if theta is None else "fixed"
+    if "method" in options and site.word(options["method"], "method") != implied:
+        raise site.error(f"only method = '{method}', 'fixed' with a theta, or 'df' with a df, is supported.")
     if "eps" in options and site.number(options["eps"], "eps") <= 0:
         raise site.error("eps must be above 0.")
     sparse = site.flag(options["sparse"], "sparse") if "sparse" in options else None
-    return Frailty.of(groups, rows, name, theta, sparse, distribution=distribution)
+    frailty = Frailty.of(groups, rows, name, theta, sparse, distribution=distribution)
+    if df is not None and df >= len(frailty.labels) - 1:
+        raise site.error(f"df must be below {len(frailty.labels) - 1}, one less than the number of groups.")
+    return replace(frailty, df=df)

@@ -1,53 +1,22 @@
 """The one Cox engine: from a design to a fit. It records its doubts in the fit, and raises no warning."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pyrecsurv.arrays import Bools, Floats
-from pyrecsurv.cox.design import MOST_DENSE_GROUPS, CoxDesign, Frailty
-from pyrecsurv.cox.frailty import LARGEST_THETA, SMALLEST_THETA, FrailtySearch, Profile
-from pyrecsurv.cox.gaussian import RemlProfile, RemlSearch
+from pyrecsurv.cox.design import CoxDesign
+from pyrecsurv.cox.estimates import Estimate, chi_square, ordinary, with_frailty, with_penalties
 from pyrecsurv.cox.hazard import Events
 from pyrecsurv.cox.likelihood import CoxPoint, PartialLikelihood
-from pyrecsurv.cox.penalised import GroupedLikelihood, Uncertainty
 from pyrecsurv.cox.result import CoxFit, Settings
 from pyrecsurv.cox.risk_sets import RiskSets
 from pyrecsurv.errors import InputError, counted, listing
 from pyrecsurv.numerics.linalg import inverse, quadratic_test
 from pyrecsurv.numerics.newton import Optimum, maximise
 from pyrecsurv.results import named, named_square
-
-Test = tuple[float, float, float]  # Statistic, degrees of freedom, p-value.
-
-SECOND_PEAK = (
-    "The likelihood has a second peak, nearly as high, at another frailty variance. The data cannot tell them "
-    "apart, and the coefficients may differ there."
-)
-POOR_DIAGONAL = (
-    "The degrees of freedom are negative, as in R: the diagonal of the frailty block is far from the whole. The "
-    "standard errors and the AIC are then unreliable. Write sparse = FALSE in frailty()."
-)
-EXACT_VARIANCE = "The standard errors use the whole frailty block: R's diagonal one gives a negative variance here."
-
-
-@dataclass(frozen=True)
-class _Estimate:
-    """What a fit with and without a frailty both give, for the standardised, estimable columns."""
-
-    optimum: Optimum[Any]
-    point: CoxPoint
-    covariance: Floats
-    df: float
-    iterations: int
-    tests: dict[str, Test]
-    details: dict[str, Any] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
-    notes: Sequence[str] = ()
 
 
 def fit_design(design: CoxDesign, settings: Settings, sets: RiskSets | None = None) -> CoxFit:
@@ -56,22 +25,13 @@ def fit_design(design: CoxDesign, settings: Settings, sets: RiskSets | None = No
     events = Events(sets, design.weights, efron=settings.ties == "efron")
     likelihood = PartialLikelihood.of(events, design.x, design.offset)
     _check_scales(design.names, likelihood.scales)
-    likelihood, kept, start = _starting_point(likelihood, settings.init)
-    optimum = _climb(likelihood, start, settings)
-    if settings.init is not None and optimum.iterations < settings.iter_max and optimum.drifting.any():
-        # Far from the maximum the likelihood is nearly straight, which looks like a drift to infinity.
-        optimum = _climb(likelihood, likelihood.at(np.zeros_like(start.parameters)), settings)
-    if design.frailty is None:
-        estimate = _ordinary(design, settings, start, optimum)
-    else:
-        estimate = _with_frailty(design, design.frailty, settings, likelihood, kept, optimum)
-
-    point, scales = estimate.point, likelihood.scales
-    wald = quadratic_test(point.parameters - start.parameters, estimate.covariance)
-    tests = {
-        "likelihood ratio": _chi_square(2 * (point.value - start.value), estimate.df),
-        "Wald": _chi_square(wald, len(scales)),
-    }
+    estimate, kept, start = _estimate(design, settings, likelihood)
+    point, scales = estimate.point, likelihood.scales[kept]
+    tests = {"likelihood ratio": chi_square(2 * (point.value - start.value), estimate.df)}
+    if "penalised" not in estimate.details:
+        tests["Wald"] = chi_square(
+            quadratic_test(point.parameters - start.parameters, estimate.covariance), len(scales)
+        )
     names = np.array(design.names, dtype=object)
     drifting = names[kept][estimate.optimum.drifting[: len(scales)] & (settings.iter_max > 0)]
     doubts = (*_doubts(estimate.optimum, drifting, settings), *estimate.warnings)
@@ -83,7 +43,7 @@ def fit_design(design: CoxDesign, settings: Settings, sets: RiskSets | None = No
         formula=design.formula,
         coef=named(design.names, kept, point.parameters / scales),
         vcov=unscaled(estimate.covariance),
-        naive_vcov=unscaled(point.covariance if settings.robust else estimate.covariance),
+        naive_vcov=unscaled(estimate.covariance if estimate.naive is None else estimate.naive),
         loglik=point.value,
         loglik_null=start.value,
         aic=2 * estimate.df - 2 * point.value,
@@ -100,6 +60,21 @@ def fit_design(design: CoxDesign, settings: Settings, sets: RiskSets | None = No
         _settings=settings,
         **estimate.details,
     )
+
+
+def _estimate(design: CoxDesign, settings: Settings, whole: PartialLikelihood) -> tuple[Estimate, Bools, CoxPoint]:
+    """Also which columns are not aliased, and the point that the tests are against."""
+    if design.coding.penalties:
+        start = _possible(whole, np.zeros(len(whole.x)))
+        return *with_penalties(design, settings, whole), start
+    likelihood, kept, start = _starting_point(whole, settings.init)
+    optimum = _climb(likelihood, start, settings)
+    if settings.init is not None and optimum.iterations < settings.iter_max and optimum.drifting.any():
+        # Far from the maximum the likelihood is nearly straight, which looks like a drift to infinity.
+        optimum = _climb(likelihood, likelihood.at(np.zeros_like(start.parameters)), settings)
+    if design.frailty is None:
+        return ordinary(design, settings, start, optimum), kept, start
+    return with_frailty(design, design.frailty, settings, likelihood, kept, optimum), kept, start
 
 
 def _climb(likelihood: PartialLikelihood, start: CoxPoint, settings: Settings) -> Optimum[CoxPoint]:
@@ -127,93 +102,16 @@ def _starting_point(likelihood: PartialLikelihood, init: Floats | None) -> tuple
         coefficients = coefficients[kept] + inverse(start.information[np.ix_(kept, kept)]) @ taken_over
         likelihood = likelihood.keeping(kept)
     if init is not None or likelihood.offset is not None or not kept.all():
-        start = likelihood.at(coefficients)
-    if not np.isfinite(start.value):
-        cause = "init. Give values nearer to 0." if likelihood.offset is None else "the offset. Is a log() missing?"
-        raise InputError(f"The risks overflow with {cause}")
+        start = _possible(likelihood, coefficients)
     return likelihood, kept, start
 
 
-def _ordinary(design: CoxDesign, settings: Settings, start: CoxPoint, optimum: Optimum[CoxPoint]) -> _Estimate:
-    point, p = optimum.point, len(start.parameters)
-    covariance = point.covariance
-    tests = {"score": _chi_square(quadratic_test(start.gradient, start.information), p)}
-    warnings: tuple[str, ...] = ()
-    if settings.robust:
-        clusters = None if design.clusters is None else design.clusters[point.hazard.events.sets.rows]
-        covariance = point.sandwich(clusters)
-        tests["robust score"] = _chi_square(quadratic_test(start.gradient, start.score_variance(clusters)), p)
-        count = len(point.hazard.risk) if clusters is None else int(np.count_nonzero(np.bincount(clusters)))
-        vanishes = (np.diag(covariance) < 1e-6 * np.diag(point.covariance) * point.hazard.events.weights.mean()).any()
-        if count <= p or (vanishes and not optimum.drifting.any()):
-            warnings = (
-                f"Robust standard errors from {counted(count, 'cluster')} for {counted(p, 'coefficient')} "
-                "are too small to trust. Check the id, or fit fewer terms.",
-            )
-    return _Estimate(optimum, point, covariance, p, optimum.iterations, tests, warnings=warnings)
-
-
-def _with_frailty(
-    design: CoxDesign,
-    frailty: Frailty,
-    settings: Settings,
-    likelihood: PartialLikelihood,
-    kept: Bools,
-    plain: Optimum[CoxPoint],
-) -> _Estimate:
-    gaussian = frailty.distribution == "gaussian"
-    model = GroupedLikelihood(likelihood, frailty.groups, len(frailty.labels), gaussian)
-    given = model, plain.point, settings.iter_max, settings.eps
-    search = RemlSearch(*given, frailty.sparse) if gaussian else FrailtySearch(*given)
-    profile: Profile | RemlProfile | None = None
-    found = True
-    if frailty.theta is None and settings.coarse_variance and isinstance(search, FrailtySearch):
-        profile = search.as_r_stops()
-    elif frailty.theta is None:
-        profile, found = search.best()
-        if gaussian and not found and frailty.sparse and model.n_groups <= MOST_DENSE_GROUPS:
-            whole = _with_frailty(design, replace(frailty, sparse=False), settings, likelihood, kept, plain)
-            return replace(whole, notes=[*whole.notes, EXACT_VARIANCE])
-    elif frailty.theta >= SMALLEST_THETA:
-        profile = search.at(frailty.theta)
-
-    optimum: Optimum[Any] = plain
-    point, log_frailties, theta, marginal = plain.point, np.zeros(model.n_groups), 0.0, plain.point.value
-    uncertainty = Uncertainty(point.covariance, np.zeros_like(point.covariance), 0.0, exact=not frailty.sparse)
-    if profile is not None:
-        optimum, theta, marginal = profile.optimum, profile.theta, profile.value
-        point, log_frailties = profile.optimum.point.cox, profile.optimum.point.log_frailties
-        uncertainty = profile.optimum.point.uncertainty(frailty.sparse)
-    details = {
-        "theta": theta,
-        "theta_se": profile.standard_error if profile and frailty.theta is None else np.nan,
-        "marginal_loglik": marginal,
-        "frailties": pd.Series(np.exp(log_frailties[model.number]), index=frailty.labels, name="frailty"),
-        "_frailty_spread": uncertainty.spread and uncertainty.spread.for_users(model.number, kept, likelihood.scales),
-    }
-    tests = {}
-    if frailty.theta is None:
-        # Variance 0 is on the boundary, so the statistic is 0 half the time and chi-square otherwise.
-        statistic, df, p_value = _chi_square(2 * (marginal - plain.point.value), 1)
-        tests["frailty variance"] = (statistic, df, p_value / 2 if statistic > 0 else 1.0)
-    notes, warnings = [], []
-    if not found:
-        cause = " The groups separate the events almost perfectly." if theta >= LARGEST_THETA else ""
-        warnings.append(f"The search for the frailty variance did not converge; it stopped at {theta:.4g}.{cause}")
-    if isinstance(search, FrailtySearch) and search.two_peaks:
-        notes.append(SECOND_PEAK)
-    if uncertainty.exact and frailty.sparse:
-        notes.append(EXACT_VARIANCE)
-    df = uncertainty.degrees_of_freedom(np.repeat(np.arange(len(design.widths)), design.widths)[kept])
-    if df < 0:
-        notes.append(POOR_DIAGONAL)
-    iterations = plain.iterations + search.iterations
-    return _Estimate(optimum, point, uncertainty.covariance, df, iterations, tests, details, warnings, notes)
-
-
-def _chi_square(statistic: float, df: float) -> Test:
-    statistic = max(statistic, 0.0)
-    return statistic, df, float(special.chdtrc(df, statistic)) if df > 0 else np.nan
+def _possible(likelihood: PartialLikelihood, coefficients: Floats) -> CoxPoint:
+    start = likelihood.at(coefficients)
+    if not np.isfinite(start.value):
+        cause = "init. Give values nearer to 0." if likelihood.offset is None else "the offset. Is a log() missing?"
+        raise InputError(f"The risks overflow with {cause}")
+    return start
 
 
 def _aliasing(names: Any) -> list[str]:

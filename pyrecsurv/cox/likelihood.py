@@ -74,19 +74,20 @@ class CoxPoint(DensePoint):
     def information(self) -> Floats:
         return self.hazard.information(self.x)
 
-    @cached_property
-    def _size(self) -> Floats:
-        """The magnitude of the sums whose difference is each column's information."""
-        return np.array([dot(values, values * self.hazard.expected) for values in self.x])
+    @property
+    def gram(self) -> tuple[Floats, Floats, int]:
+        """The information, the magnitude of the sums whose difference is each column's, and their length."""
+        sizes = np.array([dot(values, values * self.hazard.expected) for values in self.x])
+        return self.information, sizes, self.x.shape[1]
 
     def estimable(self) -> Bools:
         """The columns that vary within risk sets, and are no combination of earlier ones there."""
-        return independent_columns(self.information, self._size, self.x.shape[1])
+        return independent_columns(*self.gram)
 
-    def sandwich(self, clusters: Ints | None) -> Floats:
+    def sandwich(self, clusters: Ints | None, bread: Floats) -> Floats:
         """The robust covariance, formed as a square so that rounding cannot make a variance negative."""
         variances, directions = np.linalg.eigh(self.score_variance(clusters))
-        root = self.covariance @ (directions * np.sqrt(np.maximum(variances, 0.0)))
+        root = bread @ (directions * np.sqrt(np.maximum(variances, 0.0)))
         return np.asarray(root @ root.T)
 
     def score_variance(self, clusters: Ints | None) -> Floats:

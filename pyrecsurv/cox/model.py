@@ -67,7 +67,9 @@ def coxph(
     read = CoxFormula.read(formula, as_frame(data))
     given = {"cluster": cluster, "id": id}
     extras = {f"the {role}": argument(read.scope, value, role) for role, value in given.items() if value is not None}
-    design, frame = cox_design(read, weights=weights, subset=subset, extras=extras, timefix=timefix)
+    design, frame = cox_design(read, weights=weights, subset=subset, extras=extras, timefix=timefix, penalised=True)
+    if design.coding.penalties and init is not None:
+        raise InputError(f"A model with {listing(design.coding.penalties)} takes no init. Leave it out.")
     design, robust = _clustered(design, frame, robust)
     fit = fit_design(design, Settings(ties, robust, _initial(init, design.names), iter_max, eps))
     if not singular_ok and fit.coef.isna().any():

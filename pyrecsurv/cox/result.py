@@ -14,6 +14,7 @@ from pyrecsurv.cox.prediction import predict
 from pyrecsurv.cox.residuals import residuals
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, counted, refuse_arguments
+from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
 from pyrecsurv.printing import Block, number, p_value, rounded
 from pyrecsurv.results import Fit
 
@@ -46,6 +47,7 @@ class CoxFit(Fit):
     theta_se: float | None = None
     marginal_loglik: float | None = None
     frailties: pd.Series | None = None  # Factors on the hazard, with mean 1 (gamma) or geometric mean 1.
+    penalised: Penalised | None = None  # With pspline() or ridge() terms.
     _frailty_spread: FrailtySpread | None = None
     _expected: tuple[Ints, Floats]  # The rows that are ever at risk, and their weighted cumulative hazards.
     _design: CoxDesign
@@ -108,6 +110,10 @@ class CoxFit(Fit):
 
         return plot_residuals(self, type, against, terms, ax)
 
+    def plot_smooth(self, term: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """Draw the effect of a pspline() term, or of the variable in it, against its mean over the fitted rows."""
+        return plot_smooth(self, self._design.coding, self._design.x, term, level, ax)
+
     @property
     def _beta(self) -> Floats:
         """The coefficients, with 0 for an aliased column."""
@@ -135,9 +141,10 @@ class CoxFit(Fit):
                 "p": self.tests["p_value"].map(p_value),
             }
         )
+        coefficients = self._coefficient_table("robust se" if self._settings.robust else "se")
         return [
             f"Cox model: {self.formula}\n{sizes}",
-            self._coefficient_table("robust se" if self._settings.robust else "se"),
+            *penalised_blocks(self.penalised, self._design.coding, coefficients),
             self._frailty_text(),
             f"Log partial likelihood {rounded(self.loglik, 2)}, AIC {rounded(self.aic, 2)}.",
             tests[self.tests["df"] > 0],
@@ -149,6 +156,8 @@ class CoxFit(Fit):
             return ""
         if frailty.theta is not None:
             variance = f"fixed at {frailty.theta:g}"
+        elif frailty.df is not None:
+            variance = f"{number(self.theta)}, which gives it {frailty.df:g} degrees of freedom"
         elif self.theta == 0:
             variance = "estimated as 0, so the fit is that with no frailty"
         else:

@@ -48,7 +48,7 @@ def _numbered(columns: Floats) -> Matrix:
     return Matrix(columns, tuple(str(number + 1) for number in range(len(columns))))
 
 
-def _column(site: Site, x: Value) -> Floats:
+def finite_column(site: Site, x: Value) -> Floats:
     values = site.numbers(x)
     if len(values) != len(site.index):
         raise site.error("the first argument must be a column.")
@@ -57,7 +57,7 @@ def _column(site: Site, x: Value) -> Floats:
     return values
 
 
-def _varying(site: Site, values: Floats) -> Floats:
+def varying(site: Site, values: Floats) -> Floats:
     observed = values[~np.isnan(values)]
     if not len(observed) or np.ptp(observed) == 0:
         raise site.error("the values do not vary.")
@@ -65,7 +65,7 @@ def _varying(site: Site, values: Floats) -> Floats:
 
 
 def scale(site: Site, x: Value, center: Value | None = None, scale: Value | None = None) -> Value:
-    values = _column(site, x)
+    values = finite_column(site, x)
 
     def chosen(given: Value | None, name: str, from_data: Callable[[], float], neutral: float) -> float:
         if given is None or (isinstance(given, Numbers) and given.kind == "logical"):
@@ -73,7 +73,7 @@ def scale(site: Site, x: Value, center: Value | None = None, scale: Value | None
         return site.number(given, name)
 
     def learn() -> tuple[float, float]:
-        observed = _varying(site, values)
+        observed = varying(site, values)
         middle = chosen(center, "center", lambda: float(observed.mean()), 0.0)
         spread = float(np.sqrt(np.sum((observed - middle) ** 2) / (len(observed) - 1)))
         return middle, chosen(scale, "scale", lambda: spread, 1.0)
@@ -83,7 +83,7 @@ def scale(site: Site, x: Value, center: Value | None = None, scale: Value | None
 
 
 def poly(site: Site, x: Value, degree: Value | None = None, *, raw: Value | None = None) -> Value:
-    values = _column(site, x)
+    values = finite_column(site, x)
     if degree is not None and len(degree) > 1:
         raise site.error("polynomials in several variables are not supported. Use poly(x, 2) * poly(z, 2).")
     highest = 1 if degree is None else site.whole(degree, "degree", 1, HIGHEST_DEGREE)
@@ -91,7 +91,7 @@ def poly(site: Site, x: Value, degree: Value | None = None, *, raw: Value | None
         return _numbered(np.array([values**power for power in range(1, highest + 1)]))
 
     def learn() -> OrthogonalPolynomials:
-        observed = _varying(site, values)
+        observed = varying(site, values)
         if len(np.unique(observed)) <= highest:
             raise site.error("the degree must be less than the number of distinct values.")
         return OrthogonalPolynomials.over(observed, highest)
@@ -103,7 +103,7 @@ def _knots(
     site: Site, values: Floats, df: Value | None, knots: Value | None, boundary: Value | None, fixed: int
 ) -> tuple[Floats, Floats]:
     """The inner and the boundary knots of a basis that has `fixed` columns when it has no inner knot."""
-    observed = _varying(site, values)
+    observed = varying(site, values)
     ends = (
         np.array([observed.min(), observed.max()])
         if boundary is None
@@ -148,7 +148,7 @@ def bs(
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
 ) -> Value:
-    values = _column(site, x)
+    values = finite_column(site, x)
     order = 3 if degree is None else site.whole(degree, "degree", 1, HIGHEST_DEGREE)
     constant = site.flag(intercept, "intercept")
     inner, ends = site.remember(lambda: _knots(site, values, df, knots, boundary_knots, order + constant))
@@ -165,7 +165,7 @@ def ns(
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
 ) -> Value:
-    values = _column(site, x)
+    values = finite_column(site, x)
     constant = site.flag(intercept, "intercept")
     inner, ends = site.remember(lambda: _knots(site, values, df, knots, boundary_knots, 1 + constant))
     if (inner == ends[1]).any():

@@ -15,8 +15,9 @@ from pyrecsurv.arrays import Floats
 from pyrecsurv.errors import InputError, listing, rows_named, shown
 from pyrecsurv.formula.bases import HIGHEST_DEGREE, OrthogonalPolynomials
 from pyrecsurv.formula.frame import ModelFrame, check_finite, evaluate
+from pyrecsurv.formula.penalties import Penalty
 from pyrecsurv.formula.scope import Memory, Scope
-from pyrecsurv.formula.terms import FRAILTIES, Term, Terms
+from pyrecsurv.formula.terms import FRAILTIES, PENALTIES, Term, Terms
 from pyrecsurv.formula.values import Factor, Matrix, Numbers, Value, as_factor, numbers_in_text, on_known_levels
 
 MOST_COLUMNS = 5000
@@ -59,13 +60,27 @@ class Coding:
     memory: Memory
 
     @classmethod
-    def learn(cls, terms: Terms, frame: ModelFrame, memory: Memory, *, absorbed: Collection[str] | None = None) -> Self:
+    def learn(
+        cls,
+        terms: Terms,
+        frame: ModelFrame,
+        memory: Memory,
+        *,
+        absorbed: Collection[str] | None = None,
+        penalised: bool = False,
+    ) -> Self:
         """`absorbed`, for a model with a baseline hazard, names the main effects that the baseline takes up.
 
-        Such a model is coded as if it had an intercept, and then goes without it.
+        Such a model is coded as if it had an intercept, and then goes without it. `penalised` tells that the model
+        applies the penalties of its terms.
         """
         for name in set(terms.calling(*FRAILTIES)) - set(absorbed or ()):
             raise InputError(f"{name} can only be a term of a Cox model.")
+        for name in terms.calling(*PENALTIES):
+            if not penalised:
+                raise InputError(f"{name} can only be a term of coxph() or survreg(). For a curve here, use ns().")
+            if terms.interacts(name):
+                raise InputError(f"{name} cannot be part of an interaction. For a curve by group, use ns().")
         part = cache(lambda name, contrasts: _part(name, frame.variables[name], contrasts, frame.index))
         spanned = terms.intercept or absorbed is not None
         blocks = []
@@ -82,12 +97,32 @@ class Coding:
         return cls(terms, tuple(blocks), terms.intercept and absorbed is None, memory)
 
     @property
-    def names(self) -> list[str]:
+    def column_names(self) -> list[str]:
         names = ["(Intercept)"] if self.intercept else []
         for parts in self.blocks:
             labels = [[part.name + suffix for suffix in part.suffixes] for part in reversed(parts)]
             names += [":".join(reversed(combination)) for combination in product(*labels)]
         return names
+
+    @property
+    def names(self) -> list[str]:
+        """Of the coefficients. Only those of a penalised term differ from its columns'."""
+        names = self.column_names
+        for label, penalty in self.penalties.items():
+            names[self.slices[label]] = penalty.names
+        return names
+
+    @property
+    def penalties(self) -> dict[str, Penalty]:
+        learnt = ((parts[0].name, self.memory.calls.get(parts[0].name)) for parts in self.blocks)
+        return {label: penalty for label, penalty in learnt if isinstance(penalty, Penalty)}
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        """Where each term's columns are, the intercept included."""
+        labels = ["(Intercept)"] * self.intercept + [":".join(part.name for part in parts) for parts in self.blocks]
+        edges = [0, *accumulate(self.widths)]
+        return dict(zip(labels, map(slice, edges, edges[1:]), strict=True))
 
     @property
     def widths(self) -> list[int]:

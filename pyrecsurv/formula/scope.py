@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyrecsurv.data.tables import column
 from pyrecsurv.errors import InputError, shown, suggestion
-from pyrecsurv.formula import bases, elementary, factors, operators, vectors
+from pyrecsurv.formula import bases, elementary, factors, operators, penalties, vectors
 from pyrecsurv.formula.calls import MOST_VALUES, Site, invoke
 from pyrecsurv.formula.syntax import Call, Chain, Group, Literal, Name, Node, Unary
 from pyrecsurv.formula.values import (
@@ -33,6 +33,7 @@ def _frailty(
     *,
     sparse: Value | None = None,
     theta: Value | None = None,
+    df: Value | None = None,
     eps: Value | None = None,
     method: Value | None = None,
 ) -> Value:
@@ -45,6 +46,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **vectors.FUNCTIONS,
     **factors.FUNCTIONS,
     **bases.FUNCTIONS,
+    **penalties.FUNCTIONS,
     "cluster": elementary.identity,
     "frailty": _frailty,
     "frailty.gamma": _frailty,

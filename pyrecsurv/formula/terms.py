@@ -13,6 +13,7 @@ from pyrecsurv.formula.syntax import Chain, Formula, Group, Literal, Name, Node,
 MOST_TERMS = 5000
 MOST_WORK = 2_000_000  # Names of variables handled while multiplying out.
 FRAILTIES = ("frailty", "frailty.gamma", "frailty.gaussian")
+PENALTIES = ("pspline", "ridge")
 
 Term: TypeAlias = frozenset[str]  # The names of the variables that it multiplies.
 
@@ -131,8 +132,9 @@ class _Expansion:
         name = str(node)
         if function_of(node) == "offset" and not name.startswith("offset"):
             raise InputError(f"R reads {name} as a covariate. For an offset, write offset() without the package.")
-        if any(part is not node and function_of(part) in FRAILTIES for part in walk(node)):
-            raise InputError(f"In {shown(name)}: frailty() must be a term of its own.")
+        for part in walk(node):
+            if part is not node and (function := function_of(part)) in (*FRAILTIES, *PENALTIES):
+                raise InputError(f"In {shown(name)}: {function}() must be a term of its own.")
         self.variables.setdefault(name, node)
         return frozenset([name])
 

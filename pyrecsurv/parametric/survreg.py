@@ -1,14 +1,14 @@
 """The twin of survival::survreg."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyrecsurv.arrays import Bools, Floats
+from pyrecsurv.arrays import Floats
 from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import (
     InputError,
@@ -21,13 +21,14 @@ from pyrecsurv.errors import (
     refuse_arguments,
     warn,
 )
-from pyrecsurv.numerics.linalg import crossprod, independent_columns, is_positive_definite
+from pyrecsurv.numerics.linalg import crossprod, is_positive_definite
 from pyrecsurv.numerics.newton import Optimum
 from pyrecsurv.origin import remembered
 from pyrecsurv.parametric.survreg_design import SurvregDesign
 from pyrecsurv.parametric.survreg_distributions import DISTRIBUTIONS, Distribution, Student
-from pyrecsurv.parametric.survreg_likelihood import Bounds, Likelihood, SurvregPoint
+from pyrecsurv.parametric.survreg_likelihood import Likelihood, SurvregPoint
 from pyrecsurv.parametric.survreg_result import SurvregFit
+from pyrecsurv.parametric.survreg_standard import Standardised
 from pyrecsurv.results import announce, named, named_square
 
 
@@ -64,6 +65,8 @@ def survreg(
         raise InputError("strata() gives each stratum its own scale, but the scale is fixed. Remove one or the other.")
     if distribution.scale is not None and not design.x.any():
         raise InputError("With a fixed scale and no coefficient, there is nothing to estimate.")
+    if design.coding.penalties and init is not None:
+        raise InputError(f"A model with {listing(design.coding.penalties)} takes no init. Leave it out.")
     if robust is not None and not robust and design.clusters is not None:
         warn("With robust=False the cluster has no effect.")
     fit = _fit(
@@ -89,72 +92,29 @@ def _distribution(dist: str, scale: Any, parms: Any) -> Distribution:
     return replace(distribution, scale=float(scale)) if scale else distribution
 
 
-@dataclass(frozen=True)
-class Standardised:
-    """The model with a response and columns of spread about 1. The user's parameters are matrix @ own + shift."""
-
-    likelihood: Likelihood
-    kept: Bools  # Of the columns and log scales.
-    matrix: Floats
-    shift: Floats
-    jacobian: float  # What the change of units takes from the log-likelihood.
-
-    @classmethod
-    def of(cls, design: SurvregDesign, x: Floats, intercept: bool) -> Self:
-        bounds, fixed = design.bounds, design.distribution.scale
-        target = bounds.middle - design.offset
-        level = float(target.mean()) if intercept else 0.0
-        unit = fixed or float(np.abs(target - level).mean()) or 1.0
-        centres = x.mean(axis=1) * (np.arange(len(x)) > 0) * intercept
-        sizes, x = np.abs(x).mean(axis=1), x - centres[:, None]
-        spreads = np.abs(x).mean(axis=1)
-        spreads[spreads <= 1e-12 * sizes] = np.inf  # Constant but for rounding.
-        x /= spreads[:, None]
-        gram = crossprod(x, x)
-        kept = independent_columns(gram, np.diag(gram), x.shape[1])
-        scaled = Bounds(bounds.errors, (bounds.low - level) / unit, (bounds.high - level) / unit)
-        likelihood = Likelihood(
-            scaled, x[kept], design.offset / unit, design.weights, design.strata, None if fixed is None else 1.0
-        )
-        p, scales = int(kept.sum()), np.ones(likelihood.n_scales)
-        matrix, shift = np.diag(np.append(unit / spreads[kept], scales)), np.append(np.zeros(p), scales * np.log(unit))
-        if intercept:
-            matrix[0, :p] -= unit * (centres / spreads)[kept]
-            shift[0] = level
-        jacobian = design.weights[bounds.exact] @ (
-            np.log(unit) + bounds.low[bounds.exact] * design.distribution.of_log_time
-        )
-        return cls(likelihood, np.append(kept, scales > 0), matrix, shift, float(jacobian))
-
-    def start(self, init: Any, names: list[str]) -> Floats:
-        """As in R, `init` may leave the log scales out."""
-        try:
-            values = np.atleast_1d(np.array(init, dtype=float))
-        except (TypeError, ValueError):
-            values = np.full(1, np.nan)
-        p = len(names) - self.likelihood.n_scales
-        if values.shape not in ((p,), (len(names),)) or not np.isfinite(values).all():
-            raise InputError(
-                f"init must be one finite number for each of {listing(names, 10)}; the scales are optional."
-            )
-        wanted, given = self.matrix @ self.likelihood.guess() + self.shift, values[self.kept[: len(values)]]
-        wanted[: len(given)] = given
-        start = np.linalg.solve(self.matrix, wanted - self.shift).astype(float)
-        if not abs(self.likelihood.at(start).value) < 1e100:
-            raise InputError("The data are impossible at init. Start nearer to them, or leave init out.")
-        return np.asarray(start)
-
-
 def _fit(formula: str, design: SurvregDesign, robust: bool, init: Any, maxiter: int, eps: float) -> SurvregFit:
-    model, terms = Standardised.of(design, design.x, design.coding.intercept), design.coding.names
+    coding, terms = design.coding, design.coding.names
+    model = Standardised.of(design, design.x, coding.intercept, keep_all=bool(coding.penalties))
     n_scales, labels = model.likelihood.n_scales, design.strata_labels
     names = terms + ([f"Log(scale[{label}])" for label in labels] if n_scales > 1 else ["Log(scale)"] * n_scales)
-    optimum = model.likelihood.maximum(None if init is None else model.start(init, names), maxiter, eps)
-    point, kept = optimum.point, model.kept
-    estimates = named(names, kept, model.matrix @ point.parameters + model.shift)
-    naive = named_square(names, kept, model.matrix @ point.covariance @ model.matrix.T)
-    vcov = named_square(names, kept, _sandwich(point, design, model.matrix)) if robust else naive
-    infinite, doubts = _doubts(optimum, model, np.array(names)[kept]) if maxiter else ([], [])
+    optimum: Optimum[Any]
+    if shrunk := model.shrunk(coding, maxiter, eps) if coding.penalties else None:
+        optimum, point, kept, matrix = shrunk.optimum, shrunk.optimum.point.inner, shrunk.kept, shrunk.to_user
+        shift, basis = model.shift[kept], shrunk.optimum.point.basis
+    else:
+        optimum = model.likelihood.maximum(None if init is None else model.start(init, names), maxiter, eps)
+        point, kept, matrix, shift = optimum.point, model.kept, model.matrix, model.shift
+        basis = np.eye(len(matrix))
+    estimates = named(names, kept, matrix @ optimum.point.parameters + shift)
+    bread = matrix @ optimum.point.covariance
+    naive = named_square(names, kept, bread @ matrix.T)
+    vcov = named_square(names, kept, _sandwich(point, design, bread @ basis.T)) if robust else naive
+    infinite, doubts = _doubts(optimum, model.likelihood, matrix, np.array(names)[kept]) if maxiter else ([], [])
+    doubts += shrunk.warnings if shrunk else ()
+    penalised = shrunk and shrunk.report(
+        estimates, vcov, {"Log(scale)": slice(len(terms), len(names))} if n_scales else {}
+    )
+    parameters = int(kept.sum()) if penalised is None else float(penalised.df.sum())
     units = len(design.index) if design.clusters is None else int(design.clusters.max()) + 1
     if robust and units <= kept.sum():
         doubts.append(f"With {counted(units, 'cluster')} for {kept.sum()} parameters, the robust errors mean nothing.")
@@ -164,7 +124,7 @@ def _fit(formula: str, design: SurvregDesign, robust: bool, init: Any, maxiter: 
         point.value - model.jacobian,
         null.likelihood.maximum(None, 100, eps).point.value - null.jacobian,
     )
-    statistic, df = 2 * (loglik - loglik_null), int(kept[: len(terms)].sum()) - 1
+    statistic, df = 2 * (loglik - loglik_null), parameters - n_scales - 1
     test = {"statistic": statistic, "df": df, "p_value": special.chdtrc(df, max(statistic, 0)) if df > 0 else np.nan}
     scales = np.exp(estimates.to_numpy()[len(terms) :])
     aliased = np.array(names)[~kept]
@@ -173,7 +133,7 @@ def _fit(formula: str, design: SurvregDesign, robust: bool, init: Any, maxiter: 
         coef=estimates.iloc[: len(terms)],
         vcov=vcov.iloc[: len(terms), : len(terms)],
         loglik=loglik,
-        aic=2 * int(kept.sum()) - 2 * loglik,
+        aic=2 * parameters - 2 * loglik,
         n=len(design.index),
         converged=optimum.converged and not doubts,
         notes=design.notes
@@ -186,26 +146,26 @@ def _fit(formula: str, design: SurvregDesign, robust: bool, init: Any, maxiter: 
         naive_vcov=naive,
         loglik_null=loglik_null,
         tests=pd.DataFrame(test, index=["likelihood ratio"]),
-        iterations=optimum.iterations,
+        iterations=(shrunk or optimum).iterations,
+        penalised=penalised,
         _infinite=tuple(infinite),
         _design=design,
         _robust=robust,
     )
 
 
-def _sandwich(point: SurvregPoint, design: SurvregDesign, matrix: Floats) -> Floats:
+def _sandwich(point: SurvregPoint, design: SurvregDesign, bread: Floats) -> Floats:
     likelihood, terms = point.likelihood, point.rows.derivatives
     of_scales = (design.strata == np.arange(likelihood.n_scales)[:, None]) * terms[2]
     scores = np.vstack([likelihood.x * terms[0], of_scales]) * design.weights
     if design.clusters is not None:
         scores = np.array([np.bincount(design.clusters, score) for score in scores])
-    bread = matrix @ point.covariance
     return np.asarray(bread @ crossprod(scores, scores) @ bread.T)
 
 
-def _doubts(optimum: Optimum[SurvregPoint], model: Standardised, names: Any) -> tuple[list[str], list[str]]:
+def _doubts(optimum: Optimum[Any], likelihood: Likelihood, matrix: Floats, names: Any) -> tuple[list[str], list[str]]:
     """The parameters that have no finite estimate, and what to tell the user."""
-    point, p = optimum.point, len(model.likelihood.x)
+    point, p = optimum.point, len(names) - likelihood.n_scales
     if (vanishing := point.parameters[p:] < -18).any():
         return list(names), [
             f"The likelihood keeps rising as {listing(names[p:][vanishing])} goes to minus infinity: the model fits "
@@ -214,10 +174,10 @@ def _doubts(optimum: Optimum[SurvregPoint], model: Standardised, names: Any) -> 
     if not optimum.converged:
         return [], [f"No convergence in {counted(optimum.iterations, 'iteration')}."]
     # A drift can reach rounding before it shows in the step. Then nothing is known in its direction.
-    drifting = optimum.drifting | (np.diag(point.covariance) * model.likelihood.weights.mean() > 1e12)
+    drifting = optimum.drifting | (np.diag(point.covariance) * likelihood.weights.mean() > 1e12)
     if drifting.any():
         # Centring makes the intercept follow any other coefficient, so judge by the user's parameters.
-        moves = np.abs(model.matrix @ optimum.next_step) > 1e-3 * np.abs(model.matrix) @ np.abs(optimum.next_step)
+        moves = np.abs(matrix @ optimum.next_step) > 1e-3 * np.abs(matrix) @ np.abs(optimum.next_step)
         drifting = drifting & moves if (drifting & moves).any() else drifting
         return list(names[drifting]), [
             f"The likelihood keeps rising as {listing(names[drifting], 10)} goes to infinity, so those estimates and "

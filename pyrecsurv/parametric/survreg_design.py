@@ -53,7 +53,7 @@ class SurvregDesign:
                 f"{name} cannot be part of an interaction here. For effects by group, use the column itself."
             )
         covariates = terms.without(cluster_terms + strata)
-        coding = Coding.learn(covariates, frame, scope.memory)
+        coding = Coding.learn(covariates, frame, scope.memory, penalised=True)
         factors = {name: as_factor(frame.variables[name]) for name in strata}
         codes = crossed([np.zeros(len(frame.rows), dtype=np.intp), *(factor.codes for factor in factors.values())])
         if codes.max() >= MOST_STRATA:

@@ -1,7 +1,7 @@
 """A fitted accelerated failure time model."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,12 @@ from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refu
 from pyrecsurv.numerics.linalg import combine
 from pyrecsurv.parametric.survreg_design import SurvregDesign
 from pyrecsurv.parametric.survreg_likelihood import RowTerms
+from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
 from pyrecsurv.printing import Block, number, p_value, rounded
 from pyrecsurv.results import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Values: TypeAlias = pd.Series | pd.DataFrame
 RESIDUALS = ["response", "deviance", "dfbeta", "dfbetas", "working", "ldcase", "ldresp", "ldshape", "matrix"]
@@ -29,6 +33,7 @@ class SurvregFit(Fit):
     loglik_null: float  # With an intercept only.
     tests: pd.DataFrame
     iterations: int
+    penalised: Penalised | None = None  # With pspline() or ridge() terms.
     _design: SurvregDesign
     _robust: bool
 
@@ -135,6 +140,10 @@ class SurvregFit(Fit):
             return pd.Series(values, index=design.index, name=type)
         return pd.DataFrame(values.T, index=design.index, columns=columns)
 
+    def plot_smooth(self, term: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """Draw the effect of a pspline() term, or of the variable in it, against its mean over the fitted rows."""
+        return plot_smooth(self, self._design.coding, self._design.x, term, level, ax)
+
     def _likeliest(self, scale: Floats) -> Floats:
         """The location that fits each row best; for a row that is censored on one side, its time."""
         bounds, best = self._design.bounds, self._design.bounds.middle.copy()
@@ -185,11 +194,11 @@ class SurvregFit(Fit):
         if test["df"] > 0:
             fit += (
                 f"\nLikelihood ratio against the intercept alone: {rounded(test['statistic'], 2)} on "
-                f"{test['df']:.0f} df, p {p_value(test['p_value'])}."
+                f"{round(test['df'], 2):g} df, p {p_value(test['p_value'])}."
             ) + ("\nIt takes the rows as independent." if self._robust else "")
         return [
             f"{design.distribution.title} regression: {self.formula}\n{', '.join(sizes)}.{ratios}",
-            table,
+            *penalised_blocks(self.penalised, design.coding, table),
             f"{self._scale_text()}\n{fit}",
         ]
 
