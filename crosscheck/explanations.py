@@ -55,6 +55,16 @@ EXPLANATIONS = {
         "coxph ends its search for the variance of a Gaussian frailty short of the root.",
         "R's own REML equation holds at pyrecsurv's variance. R's fit at that variance is compared.",
     ),
+    "penalty search": Explanation(
+        "For pspline, ridge or frailty(df =), R ends its search once the degrees of freedom are within about 0.1 of "
+        "those asked for, or near the best AIC.",
+        "R's fit at pyrecsurv's theta, where R finds the degrees of freedom that were asked for, or no better AIC "
+        "nearby.",
+    ),
+    "penalised predictor": Explanation(
+        "With a penalty, survreg's linear predictor lacks the offset, and is missing if a column is aliased.",
+        "R's predictions and residuals from R's matrix times R's coefficients, plus the offset.",
+    ),
     "Gaussian null": Explanation(
         "With a Gaussian frailty that is not sparse, coxph's null log-likelihood includes the normal's constant.",
         "R's value without that constant, log(2 pi theta) / 2 for each group.",
@@ -79,7 +89,7 @@ EXPLANATIONS = {
         "The test from R's estimates and covariance, or score residuals, whatever their units.",
     ),
     "frailty residuals": Explanation(
-        "With a frailty and strata, coxph's martingale residuals do not sum to 0, as they must.",
+        "With strata and a frailty or a penalty, coxph's martingale residuals do not sum to 0, as they must.",
         "R's residuals for the same linear predictor, held fixed.",
     ),
     "robust score": Explanation(

@@ -12,7 +12,7 @@ from pyrecsurv.errors import InputError, check_choice, check_fraction
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.penalties import EvenSplines
 from pyrecsurv.numerics.linalg import independent_columns, inverse, quadratic_test
-from pyrecsurv.printing import Block, number, p_value, rounded
+from pyrecsurv.printing import Block, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def linear_and_nonlinear(
     """
     known = independent_columns(variance, np.diag(variance), 0)  # A robust variance can be singular.
     own = np.ix_(known, known)
-    line = np.array([np.ones(len(coef)), np.arange(len(coef))])[:, known]
+    line = np.array([np.ones(len(coef)), np.arange(len(coef))], dtype=float)[:, known]
     weighted = line @ inverse(variance[own])
     slope = (inverse(weighted @ line.T) @ weighted)[1] / splines.spacing
     linear = wald_row(
@@ -76,7 +76,7 @@ def penalised_blocks(found: Penalised | None, coding: Coding, coefficients: pd.D
     tests = found.tests.loc[[f"{label}, {part}" for label in _splines(coding) for part in ("linear", "nonlin")]]
     cells = {name: ["" if np.isnan(value) else number(value) for value in tests[name]] for name in ("coef", "se")}
     cells |= {"chi-square": [rounded(value, 2) for value in tests["chisq"]]}
-    cells |= {"df": [f"{round(value, 2):g}" for value in tests["df"]], "p": list(map(p_value, tests["p_value"]))}
+    cells |= {"df": list(map(degrees, tests["df"])), "p": list(map(p_value, tests["p_value"]))}
     lines = [
         f"{label} is penalised: theta {theta:.4g}, {rounded(found.df[label], 2)} degrees of freedom."
         for label, theta in found.theta.items()

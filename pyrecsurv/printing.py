@@ -48,6 +48,11 @@ def rounded(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if math.isfinite(value) else number(value)
 
 
+def degrees(df: float) -> str:
+    """Degrees of freedom, which need not be whole."""
+    return f"{round(df, 2):.10g}"
+
+
 def p_value(value: float) -> str:
     if math.isnan(value):
         return "NA"

@@ -16,7 +16,9 @@ check_coxph <- function(formula, data, rows, init, ties, robust, timefix, at_ini
 # The fit, with all that is compared of it. With a frailty there is more: see fit_with_frailty().
 fit_cox <- function(call, scope, ours, as_a_user = TRUE) {
   call <- with_arguments(call, model = TRUE, x = TRUE, iter.max = if (is.null(call$iter.max)) 100 else call$iter.max)
-  model <- if (is.null(ours$theta)) {
+  model <- if (!is.null(ours$penalties)) {
+    fit_with_penalties(call, scope, ours$penalties, list(eps = 1e-13, toler.chol = 1e-14))
+  } else if (is.null(ours$theta)) {
     list(fit = run(with_arguments(call, eps = 1e-11), scope))
   } else {
     fit_with_frailty(call, scope, ours, as_a_user)
@@ -29,7 +31,7 @@ fit_cox <- function(call, scope, ours, as_a_user = TRUE) {
 term_order <- function(fit, like = NULL) {
   names <- as.character(names(coef(fit)))
   places <- setNames(seq_along(names), names)
-  if (inherits(fit, "coxph.penal") && is.null(fit$frail)) places <- places[-frailty_columns(fit)]
+  if (has_frailty(fit) && is.null(fit$frail)) places <- places[-frailty_columns(fit)]
   key <- function(terms) make.unique(vapply(strsplit(terms, ":"), function(x) paste(sort(x), collapse = ":"), ""))
   if (!length(like) || !setequal(key(like), key(names(places)))) return(places)
   setNames(places[match(key(like), key(names(places)))], like)
@@ -56,9 +58,14 @@ cox_estimates <- function(model) {
     "log-likelihood" = tail(fit$loglik, 1), "null log-likelihood" = fit$loglik[1], AIC = AIC(fit),
     "Wald test" = attempt(wald_statistic(model)), "score test" = c(fit$score)
   )
-  if (is.null(model$theta)) return(estimates)
-  with_frailty <- frailty_estimates(model)
-  replace(estimates, names(with_frailty), with_frailty)
+  more <- if (has_frailty(fit)) frailty_estimates(model) else if (!is.null(fit$pterms)) penalised_estimates(model)
+  replace(estimates, names(more), more)
+}
+
+penalised_estimates <- function(model) {
+  c(penalty_entries(model), after_the_search(model, function(fit) list(
+    coefficients = as.numeric(coef(fit)), covariance = cox_covariance(fit, model$kept), "log-likelihood" = fit$loglik[2]
+  )))
 }
 
 wald_statistic <- function(model) {
@@ -80,7 +87,7 @@ cox_by_products <- function(model) {
   residual <- function(type) {
     attempt(explained(
       residuals(fit, type), residuals(with_fixed_predictor(fit), type), "frailty residuals",
-      when = !is.null(model$theta) && !is.null(fit$strata)
+      when = !is.null(fit$pterms) && !is.null(fit$strata)
     ))
   }
   estimates <- as.numeric(coef(fit))[model$kept]
@@ -98,7 +105,8 @@ cox_by_products <- function(model) {
 
 likelihood_ratio_test <- function(model) {
   fit <- model$fit
-  df <- if (is.null(model$theta) || frailty_variance(fit) == 0) sum(!is.na(coef(fit)[model$kept])) else sum(fit$df)
+  unpenalised <- is.null(fit$pterms) || (has_frailty(fit) && frailty_variance(fit) == 0)
+  df <- if (unpenalised) sum(!is.na(coef(fit)[model$kept])) else sum(fit$df)
   null <- if (is.null(model$theta)) fit$loglik[1] else settled(frailty_estimates(model)[["null log-likelihood"]])
   statistic <- max(0, 2 * (tail(fit$loglik, 1) - null))
   c(statistic, df, if (isTRUE(df > 0)) pchisq(statistic, df, lower.tail = FALSE) else NA)
@@ -117,7 +125,7 @@ plain_predictor <- function(fit) {
   kept <- term_order(fit)
   coefficients <- as.numeric(coef(fit))[kept]
   coefficients[is.na(coefficients)] <- 0
-  frailties <- if (inherits(fit, "coxph.penal")) log_frailties(fit)[frailty_groups(fit)] else 0
+  frailties <- if (has_frailty(fit)) log_frailties(fit)[frailty_groups(fit)] else 0
   drop(covariate_matrix(fit)[, kept, drop = FALSE] %*% coefficients) + fitted_offset(fit) + frailties
 }
 

@@ -3,7 +3,8 @@
 # `columns` lists the coefficients of each test, by their place among the estimable ones.
 check_cox_zph <- function(source, transform, terms, singledf, robust, columns) {
   model <- cox_model_of(source)
-  plain <- as_plain_cox(model, columns)
+  penalised <- !model$frail && !is.null(model$fit$pterms)
+  plain <- if (penalised) model$fit else as_plain_cox(model, columns)
   # R can take the fit itself only if it has pyrecsurv's terms, in their order.
   own <- Filter(length, lapply(if (terms) model$fit$assign else seq_along(coef(model$fit)), intersect, model$kept))
   same <- identical(unname(lapply(own, as.integer)), lapply(columns, function(k) as.integer(model$kept[k])))
@@ -76,6 +77,10 @@ chi_square_of <- function(estimates, covariance) sum(estimates * solve(covarianc
 # The terms of one Cox fit in turn. R's anova refuses a robust fit, so there each last term gets its Wald test.
 check_anova_in_turn <- function(source, columns) {
   model <- cox_model_of(source)
+  if (!is.null(model$fit$pterms)) {
+    table <- run_on(replace(model$fit, "strata", NULL), "anova")
+    return(anova_entries(table$loglik, table$Chisq[-1], table$Df[-1], table[-1, 4]))
+  }
   fits <- lapply(seq_along(columns), function(k) as_plain_cox(model, columns[seq_len(k)], refit = TRUE))
   loglik <- c(fits[[1]]$loglik[1], vapply(fits, function(fit) fit$loglik[2], 0))
   if (!is.null(model$fit$naive.var)) {
@@ -100,7 +105,10 @@ check_anova <- function(sources, pairs) {
   answers <- lapply(sources, function(source) lapply(do.call(source$name, source$arguments, quote = TRUE), settled))
   frail <- vapply(answers, function(answer) !is.null(answer[["marginal likelihood"]]), TRUE)
   loglik <- unlist(Map(`[[`, answers, ifelse(frail, "marginal likelihood", "log-likelihood")))
-  size <- frail + vapply(answers, function(answer) sum(!is.na(diag(as.matrix(answer$covariance)))), 0)
+  size <- frail + vapply(answers, function(answer) {
+    effective <- answer[["effective degrees of freedom"]]
+    sum(if (is.null(effective)) !is.na(diag(as.matrix(answer$covariance))) else effective)
+  }, 0)
   chisq <- 2 * abs(diff(loglik))
   for (k in which(vapply(pairs, function(pair) !is.null(pair$contrasts), TRUE))) {
     large <- answers[[pairs[[k]]$large]]

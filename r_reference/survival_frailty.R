@@ -4,6 +4,8 @@
 
 is_frailty <- function(term) is.call(term) && grepl("^(survival:::?)?frailty", deparse1(term[[1]]))
 
+has_frailty <- function(fit) any(grepl("^(survival:::?)?frailty", names(which(c(fit$pterms, 0) > 0))))
+
 # The call with more arguments in its frailty term.
 with_frailty_options <- function(call, ...) {
   changed <- function(term) {
@@ -22,7 +24,8 @@ fit_with_frailty <- function(call, scope, ours, as_a_user) {
   weighted <- !is.null(call$weights)
   call$robust <- FALSE # There is no robust variance with a frailty, and R stops if asked for one.
   at <- function(theta, evidence = TRUE) {
-    fixed <- if (ours$estimated) with_frailty_options(call, theta = theta, method = "fixed", eps = NULL) else call
+    fixed <- call
+    if (ours$estimated) fixed <- with_frailty_options(call, theta = theta, method = "fixed", eps = NULL, df = NULL)
     if (ours$whole_block || weighted) fixed <- with_frailty_options(fixed, sparse = FALSE)
     if (theta == 0) fixed <- with_frailty_options(fixed, sparse = TRUE) # Otherwise R would leave the frailties free.
     tight <- with_arguments(fixed, eps = 1e-15, iter.max = if (call$iter.max) 2000 else 0)
@@ -34,7 +37,9 @@ fit_with_frailty <- function(call, scope, ours, as_a_user) {
   model <- list(default = default, fit = at(ours$theta, as_a_user), whole_block = ours$whole_block)
   model$theta <- frailty_variance(model$fit)
   model$gaussian <- ours$gaussian
-  if (ours$estimated && ours$gaussian) {
+  if (!is.null(ours$df)) {
+    model$aim <- attr(model$default$model[[names(which(model$default$pterms > 0))]], "cparm")$df
+  } else if (ours$estimated && ours$gaussian) {
     model$theta <- reml_root(at, ours$theta, ours$step)
   } else if (ours$estimated) {
     height <- function(theta) marginal_likelihood(if (theta == ours$theta) model$fit else at(theta))
@@ -106,12 +111,17 @@ frailty_estimates <- function(model) {
   if (!is.null(model$default)) {
     because <- if (model$whole_block) "frailty block" else if (weighted) "weighted frailty" else "frailty search"
     if (model$gaussian && because == "frailty search") because <- "REML search"
-    # If R's search found a higher peak than pyrecsurv's, nothing is explained.
+    # If R's search found a higher peak than pyrecsurv's, or the degrees of freedom are not those that the
+    # term asks for, nothing is explained.
     fitted <- inherits(model$default, "coxph")
     sound <- fitted && !model$gaussian && !(weighted && ncol(fit$y) == 3 && fit$method == "efron")
-    higher <- sound && isTRUE(marginal_likelihood(model$default) > marginal_likelihood(fit) + 1e-6)
+    missed <- sound && isTRUE(marginal_likelihood(model$default) > marginal_likelihood(fit) + 1e-6)
+    if (!is.null(model$aim)) {
+      if (because %in% c("frailty search", "REML search")) because <- "penalty search"
+      missed <- abs(fit$df[[which(fit$pterms > 0)]] - model$aim) > 1e-3
+    }
     own <- if (fitted) of(model$default) else lapply(estimates, `*`, NA)
-    estimates <- Map(explained, own, estimates, because, !higher)
+    estimates <- Map(explained, own, estimates, because, !missed)
   }
   c(estimates, list(
     # At variance 0, R counts each group as a parameter.

@@ -5,6 +5,7 @@ check_survreg <- function(formula, data, rows, options, ours) {
   per_rows <- Map(function(given, role) per_row(scope, given, role), rows, names(rows))
   fixed <- list(rel.tolerance = 1e-13, model = TRUE, x = TRUE)
   call <- do.call(call_of, c(list("survreg", parsed(formula), quote(data)), per_rows, options, fixed), quote = TRUE)
+  if (!is.null(ours$penalties)) return(penalised_survreg(call, scope, ours$penalties))
   first <- fit <- run(call, scope)
   stopped <- !isTRUE(first$loglik[2] > ours$loglik - 1e-6) || sum(is.na(coef(first))) > ours$aliased
   if (stopped) fit <- run(with_arguments(call, init = ours$estimates), scope, evidence = TRUE)
@@ -17,6 +18,32 @@ check_survreg <- function(formula, data, rows, options, ours) {
     )
   )
   c(estimates, survreg_by_products(fit, scope))
+}
+
+penalised_survreg <- function(call, scope, penalties) {
+  tight <- list(rel.tolerance = call$rel.tolerance)
+  model <- fit_with_penalties(with_arguments(call, rel.tolerance = NULL), scope, penalties, tight)
+  fit <- model$fit
+  by_products <- survreg_by_products(fit, scope)
+  if (anyNA(coef(fit)) || !is.null(model.offset(fit$model))) {
+    right <- fit
+    right$linear.predictors <- drop(fit$x %*% replace(coef(fit), is.na(coef(fit)), 0)) + fitted_offset(fit)
+    by_products <- Map(function(own, right) {
+      if (identical(own, right) || "failed" %in% c(names(own), names(right))) return(right)
+      explained(if (is.list(own)) own$value else own, settled(right), "penalised predictor")
+    }, by_products, survreg_by_products(right, scope))
+  }
+  entries <- c(by_products, penalty_entries(model), list(
+    terms = names(coef(fit)), rows = as.integer(rownames(fit$model)), "null log-likelihood" = fit$loglik[1]
+  ))
+  searched <- after_the_search(model, function(fit) list(
+    coefficients = coef(fit), scale = fit$scale, "log-likelihood" = fit$loglik[2]
+  ))
+  if (!is.null(model$default) && !is.list(entries$covariance)) {
+    own <- model$default$var + 0 * entries$covariance # With its gaps.
+    searched$covariance <- explained(own, entries$covariance, "penalty search", model$meets_aims)
+  }
+  replace(entries, names(searched), searched)
 }
 
 # The likelihood's peak over one intercept, at a fixed scale.

@@ -13,8 +13,8 @@ from crosscheck.tolerances import Tolerance
 from crosscheck.twins import Twin, twin_of
 from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.counts import drift_together, held_estimates
-from crosscheck.twins.estimates import about_infinite, covariance, inference, infinite, terms
-from pyrecsurv.arrays import Floats
+from crosscheck.twins.estimates import about_infinite, covariance, ill_conditioned, inference, infinite, terms
+from crosscheck.twins.penalties import penalties, penalty_checks
 from pyrecsurv.cox.estimates import EXACT_VARIANCE
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.errors import InputError
@@ -25,6 +25,12 @@ def coxph(fit: CoxFit, given: Mapping[str, Any]) -> Twin:
     data, init = given["data"], given["init"]
     if init is not None and fit.theta is not None:
         raise InputError("R's coxph takes no init with a frailty. Fit without it, and check that.")
+    design = fit._design
+    if fit.penalised and design.weights is not None and design.timeline.has_starts and fit._settings.ties == "efron":
+        raise InputError(
+            "R's penalised likelihood is wrong for weighted start-stop data with Efron's ties. "
+            'Check the fit with ties="breslow".'
+        )
     if isinstance(init, dict | pd.Series) and set(init.keys()) == set(fit.coef.index):
         init = [init[name] for name in fit.coef.index]
     arguments = {
@@ -42,10 +48,10 @@ def coxph(fit: CoxFit, given: Mapping[str, Any]) -> Twin:
 
 
 def findings(fit: CoxFit) -> dict[str, Any]:
-    """Where R looks for evidence on a frailty variance."""
+    """Where R looks for evidence on a frailty variance, or on the weights of penalties."""
     if fit._design.frailty is None:
-        return {}
-    return {
+        return penalties(fit)
+    return ({} if fit._design.frailty.df is None else {"df": fit._design.frailty.df}) | {
         "theta": fit.theta,
         "estimated": fit._design.frailty.theta is None,
         "step": 0.01 * variance_scale(fit),
@@ -65,14 +71,7 @@ def precision(fit: CoxFit) -> Tolerance:
         return Tolerance.LIMIT
     if fit.theta is not None:
         return Tolerance.FRAILTY
-    kept = fit.coef.notna().to_numpy()
-    variances = [square.to_numpy()[np.ix_(kept, kept)] for square in (fit.naive_vcov, fit.vcov) if kept.any()]
-    return Tolerance.COLLINEAR if any(map(_ill_conditioned, variances)) else Tolerance.NEWTON
-
-
-def _ill_conditioned(variance: Floats) -> bool:
-    errors = np.sqrt(np.diag(variance))
-    return bool(errors.all() and np.linalg.cond(variance / np.outer(errors, errors)) > 1e8)
+    return Tolerance.COLLINEAR if ill_conditioned(fit.naive_vcov) or ill_conditioned(fit.vcov) else Tolerance.NEWTON
 
 
 def rows_and_events(fit: CoxFit) -> list[Check]:
@@ -96,6 +95,7 @@ def cox_checks(fit: CoxFit) -> list[Check]:
         checks.append(covariance("model-based covariance", fit.naive_vcov, close, infinite(fit)))
     if fit.theta is not None:
         checks += _frailty_checks(fit, close)
+    checks += penalty_checks(fit, close)
     return checks + (_unbounded(fit) if fit._infinite else _by_products(fit, close))
 
 

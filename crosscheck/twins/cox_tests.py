@@ -19,7 +19,7 @@ from pyrecsurv.cox.anova import is_robust, parameters
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.by_row import groups_of
 from pyrecsurv.cox.concordance import Concordance
-from pyrecsurv.cox.nesting import is_mixed, is_pooled, restriction
+from pyrecsurv.cox.nesting import is_mixed, is_penalised, is_pooled, restriction
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.cox.zph import ZphTest, tested_columns
 from pyrecsurv.errors import InputError
@@ -37,6 +37,8 @@ def cox_zph(test: ZphTest, given: Mapping[str, Any]) -> Twin:
     if callable(given["transform"]):
         raise InputError("R cannot run a Python function. Check the test with a transform that has a name.")
     fit, close = given["fit"], precision(given["fit"])
+    if any(penalty.splines is None for penalty in fit._design.coding.penalties.values()):
+        raise InputError("R's cox.zph misplaces the penalty of ridge(), and can give a negative chi-square.")
     flags = {name: bool(given[name]) for name in ("terms", "singledf", "robust")}
     arguments = {"source": source(fit), "transform": given["transform"], "columns": _columns(fit, flags["terms"])}
     table, errors = test.table.reindex([*test.y.columns, "GLOBAL"]), np.sqrt(np.diag(test.var))
@@ -98,13 +100,15 @@ def anova(found: Anova, given: Mapping[str, Any]) -> Twin:
     checks = [
         Check("log-likelihood", table["loglik"], close),
         Check("chi-square", table["chisq"][1:], close),
-        Check("df", table["df"][1:]),
+        Check("df", table["df"][1:], close if any(map(is_penalised, fits)) else Tolerance.EXACT),
         Check("p", table["p"][1:], close),
     ]
     packages = list(dict.fromkeys(package for twin in twins for package in twin.packages))
     if len(fits) == 1:
         if not isinstance(fits[0], CoxFit):
             raise InputError("Terms added in turn can be checked for a Cox fit only. Compare the nested fits.")
+        if fits[0]._design.coding.penalties.keys() & list(fits[0]._design.terms)[:-1]:
+            raise InputError("R's anova drops the penalties from the smaller models. Compare the nested fits.")
         arguments = {"source": source(fits[0]), "columns": _columns(fits[0], terms=True)}
         return Twin("check_anova_in_turn", packages, arguments, checks)
     pairs: list[dict[str, Any]] = []

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
@@ -19,6 +20,13 @@ def about_infinite(fit: Fit) -> list[str]:
     if not fit._infinite:
         return []
     return [f"Not compared: the infinite estimate of {listing(fit._infinite, 10)}, and what rests on it."]
+
+
+def ill_conditioned(variance: pd.DataFrame) -> bool:
+    errors = np.sqrt(np.diag(variance))
+    kept = ~np.isnan(errors)
+    square, errors = variance.to_numpy()[np.ix_(kept, kept)], errors[kept]
+    return bool(kept.any() and errors.all() and np.linalg.cond(square / np.outer(errors, errors)) > 1e8)
 
 
 def covariance(name: str, ours: Any, tolerance: Tolerance, skip: Bools) -> Check:

@@ -18,8 +18,10 @@ from pyrecsurv.cox.nesting import (
     NO_TEST,
     NOT_NESTED,
     check_comparable,
+    check_penalised_nested,
     check_survreg_nested,
     is_mixed,
+    is_penalised,
     is_pooled,
     member,
     restriction,
@@ -43,6 +45,7 @@ VARIANCE = (
 )
 VARIANCES = "Where several random effects are added, p is too large, as variances of 0 are on the boundary."
 REFITTED = ("Fits by REML were made again by maximum likelihood.",)
+EFFECTIVE = "With a penalty, df are effective degrees of freedom, and p is approximate."
 SCALED = "Each fall in deviance is divided by the dispersion of the largest model."
 
 
@@ -69,6 +72,8 @@ def anova(*fits: Any, test: str = "Chisq", **unsupported: object) -> Anova:
     fits = tuple(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova() takes one fitted model, or several that are nested.")
+    if any(isinstance(fit, CoxFit) and fit._design.frailty and fit._design.frailty.df for fit in fits):
+        raise InputError("A frailty with a df has another variance in each model. Give theta, or let it be estimated.")
     restricted = any(getattr(fit, "reml", False) for fit in fits)
     fits = tuple(fit._by_maximum_likelihood() if isinstance(fit, Regression) else fit for fit in fits)
     scale = _scale(fits, test)
@@ -136,12 +141,13 @@ def _with_first_terms(fit: Any, count: int) -> Any:
     if is_mixed(fit):
         return fit._with_first_terms(count)
     design = fit._design
+    coding = replace(design.coding, blocks=design.coding.blocks[:count])
     if isinstance(fit, SurvregFit):
-        coding = replace(design.coding, blocks=design.coding.blocks[:count])
         design = replace(design, coding=coding, x=design.x[: len(coding.names)])
         return fit_survreg(fit.formula, design, fit._robust, None, 100, 1e-9)
     widths = design.widths[:count]
     smaller = replace(design, names=design.names[: sum(widths)], widths=widths, x=design.x[: sum(widths)])
+    smaller = replace(smaller, coding=coding) if is_penalised(fit) else smaller
     return fit_design(smaller, replace(fit._settings, init=None, iter_max=max(fit._settings.iter_max, 100)))
 
 
@@ -153,8 +159,10 @@ def _loglik(fit: Fit) -> float:
     return fit.marginal_loglik if isinstance(fit, CoxFit) and fit.marginal_loglik is not None else fit.loglik
 
 
-def parameters(fit: Fit) -> int:
+def parameters(fit: Fit) -> float:
     first = member(fit)
+    if isinstance(first, CoxFit | SurvregFit) and first.penalised is not None:
+        return float(first.penalised.df.sum())
     if isinstance(first, CoxFit):
         frailty = first._design.frailty
         return int(fit.coef.count()) + (frailty is not None and frailty.theta is None)
@@ -176,6 +184,8 @@ def is_robust(fit: Fit) -> bool:
 
 def _compare(small: Fit, large: Fit, scale: tuple[float, float] | None, in_turn: bool) -> Comparison:
     df = parameters(large) - parameters(small)
+    if is_penalised(small) or is_penalised(large):
+        return _penalised(small, large, df, in_turn)
     if df == 0:
         if in_turn:  # The term is aliased with earlier ones.
             return Comparison(0.0, 0)
@@ -214,12 +224,25 @@ def _compare(small: Fit, large: Fit, scale: tuple[float, float] | None, in_turn:
     return Comparison(statistic, df, float(special.chdtrc(df, statistic)), notes=notes + (VARIANCES,) * (added > 1))
 
 
-def _boundary_p(statistic: float, df: int) -> float:
+def _penalised(small: Any, large: Any, df: float, in_turn: bool) -> Comparison:
+    if any(is_pooled(fit) or is_robust(fit) or getattr(fit, "theta", None) is not None for fit in (small, large)):
+        raise InputError(
+            "A fit with pspline() or ridge() has no such test if a fit is robust, pooled or has a frailty."
+        )
+    if not in_turn and is_penalised(small) and is_penalised(large):
+        check_penalised_nested(small, large)
+    elif not in_turn:
+        (restriction if isinstance(large, CoxFit) else check_survreg_nested)(small, large)
+    gain = max(2 * (large.loglik - small.loglik), 0.0)
+    return Comparison(gain, df, float(special.chdtrc(df, gain)) if df > 1e-6 else np.nan, notes=(EFFECTIVE,))
+
+
+def _boundary_p(statistic: float, df: float) -> float:
     fewer = float(special.chdtrc(df - 1, statistic)) if df > 1 else float(statistic == 0)
     return (float(special.chdtrc(df, statistic)) + fewer) / 2
 
 
-def _by_deviance(gain: float, df: int, scale: tuple[float, float] | None, boundary: bool) -> Comparison:
+def _by_deviance(gain: float, df: float, scale: tuple[float, float] | None, boundary: bool) -> Comparison:
     if boundary:
         gain *= gain > 1e-8  # Two searches that end in one model.
         return Comparison(gain, df, _boundary_p(gain, df), notes=(POISSON,))
@@ -232,7 +255,7 @@ def _by_deviance(gain: float, df: int, scale: tuple[float, float] | None, bounda
     return Comparison(statistic, df, p, denominator, (f"{SCALED} p is from the F test; chisq is F times df.",))
 
 
-def _wald(small: Fit, large: Fit, df: int) -> Comparison:
+def _wald(small: Fit, large: Fit, df: float) -> Comparison:
     contrasts, values = restriction(small, large)
     if len(contrasts) != df:
         raise InputError("Robust or pooled fits are compared by a Wald test, so they may differ in coefficients only.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.printing import Block, p_value, rounded
+from pyrecsurv.printing import Block, degrees, p_value, rounded
 from pyrecsurv.results import Result
 
 
@@ -26,7 +26,7 @@ class Anova(Result):
             {
                 "loglik": [rounded(value, 2) for value in table["loglik"]],
                 "chi-square": [rounded(value, 2) for value in table["chisq"]],
-                "df": [f"{df:g}" for df in table["df"]],
+                "df": table["df"].map(degrees),
                 "p": table["p"].map(p_value),
             }
         )

@@ -15,6 +15,7 @@ from pyrecsurv.cox.likelihood import PartialLikelihood
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.cox.risk_sets import RiskSets
 from pyrecsurv.errors import InputError, listing
+from pyrecsurv.formula.syntax import names_in
 from pyrecsurv.numerics.linalg import inverse
 from pyrecsurv.parametric.survreg_result import SurvregFit
 from pyrecsurv.results import Fit
@@ -39,6 +40,21 @@ def is_pooled(fit: Fit) -> bool:
 
 def is_mixed(fit: Fit) -> bool:
     return isinstance(fit, Regression) and fit._variance_parameters > 0
+
+
+def is_penalised(fit: Fit) -> bool:
+    return isinstance(fit, CoxFit | SurvregFit) and fit.penalised is not None
+
+
+def check_penalised_nested(small: CoxFit | SurvregFit, large: CoxFit | SurvregFit) -> None:
+    """Splines with other knots are only roughly nested. So it is enough that `large` has the variables of `small`."""
+
+    def columns(fit: CoxFit | SurvregFit) -> set[str]:
+        coding = fit._design.coding
+        return {column for name in coding.variables for column in names_in(coding.terms.variables[name])}
+
+    if not columns(small) <= columns(large):
+        raise InputError(NOT_NESTED)
 
 
 def check_comparable(first: Fit, second: Fit) -> None:

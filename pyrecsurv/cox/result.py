@@ -15,7 +15,7 @@ from pyrecsurv.cox.residuals import residuals
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, counted, refuse_arguments
 from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
-from pyrecsurv.printing import Block, number, p_value, rounded
+from pyrecsurv.printing import Block, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class CoxFit(Fit):
         tests = pd.DataFrame(
             {
                 "chi-square": [rounded(statistic, 2) for statistic in self.tests["statistic"]],
-                "df": [f"{round(df, 2):g}" for df in self.tests["df"]],
+                "df": self.tests["df"].map(degrees),
                 "p": self.tests["p_value"].map(p_value),
             }
         )

@@ -24,22 +24,25 @@ class Trends:
     adjustment: Floats  # The regression of the trends' scores on those of the coefficients.
     score: Floats
     variance: Floats
+    from_data: Floats  # `variance` without the trends' own penalty.
 
     @classmethod
-    def of(cls, fitted: Fitted, times: Floats) -> Self:
-        """`times` are the transformed times of the events."""
+    def of(cls, fitted: Fitted, times: Floats, penalty: Floats | float = 0.0) -> Self:
+        """`times` are the transformed times of the events. As in R, the trends in them get the fit's `penalty` too."""
         hazard, schoenfeld = fitted.hazard, fitted.schoenfeld()
         g = (times - times.mean()) / np.ptp(times)
         by_slot = _by_slot(fitted, g)
         information, cross, own = (
             h.information(fitted.x) for h in (hazard, *map(hazard.scaled, (by_slot, by_slot**2)))
         )
+        information = information + penalty
         adjustment = cross @ inverse(information)
-        variance = own - adjustment @ cross
+        from_data = own - adjustment @ cross
+        variance = from_data + penalty / np.ptp(times) ** 2
         # A column that one event time alone informs has no trend, and what is left of its variance is rounding.
         has_trend = np.diag(variance) > 1e-11 * np.diag(information)
         score = project(schoenfeld, g * hazard.events.weights[fitted.sets.event])
-        return cls(g, schoenfeld, information, adjustment, score, variance * np.outer(has_trend, has_trend))
+        return cls(g, schoenfeld, information, adjustment, score, variance * np.outer(has_trend, has_trend), from_data)
 
     def robust(self, fitted: Fitted, clusters: Ints | None) -> Self:
         """With the variance taken from each cluster's share of the score."""
@@ -54,6 +57,11 @@ class Trends:
         if clusters is not None:
             shares = group_sums(clusters[fitted.sets.rows].astype(np.uint32), shares, int(clusters.max()) + 1)
         return replace(self, variance=crossprod(shares, shares) * (self.variance != 0))
+
+    def effective_df(self, own: Ints) -> float:
+        """About the mean of the chi-square for these columns, if their effects are constant."""
+        block = np.ix_(own, own)
+        return float(np.trace(np.linalg.pinv(self.variance[block], hermitian=True) @ self.from_data[block]))
 
     def test(self, directions: Floats) -> tuple[float, int]:
         """The chi-square and its degrees of freedom, for trends in these combinations of the columns."""

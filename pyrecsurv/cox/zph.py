@@ -17,7 +17,7 @@ from pyrecsurv.cox.trends import Trends, transformed_times
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, listing, refuse_arguments
 from pyrecsurv.numerics.linalg import inverse
 from pyrecsurv.origin import remembered
-from pyrecsurv.printing import Block, p_value, rounded
+from pyrecsurv.printing import Block, degrees, p_value, rounded
 from pyrecsurv.results import Fit, Result, announce
 
 if TYPE_CHECKING:
@@ -70,7 +70,8 @@ class ZphTest(Result):
 
     def _blocks(self) -> list[Block]:
         chisq, df, p = (self.table[name] for name in ("chisq", "df", "p"))
-        cells = pd.DataFrame({"chi-square": [rounded(value, 2) for value in chisq], "df": df, "p": p.map(p_value)})
+        cells = pd.DataFrame({"chi-square": [rounded(value, 2) for value in chisq], "df": df.map(degrees)})
+        cells["p"] = p.map(p_value)
         kind = "Robust score" if self._robust else "Score"
         return [
             f"{kind} tests of proportional hazards; time transform: {self.transform}.",
@@ -108,11 +109,14 @@ def cox_zph(
         raise InputError("The model has no coefficient, so there is no effect to test.")
     if robust and (design.frailty is not None or (design.clusters is None and design.timeline.has_starts)):
         raise InputError("A robust test needs a fit with no frailty; of start-stop data, one with cluster(id).")
+    if fit.penalised and (robust or singledf or not terms):
+        raise InputError("A fit with pspline() or ridge() is tested by whole terms, with neither singledf nor robust.")
     whole = Fitted.of(fit)
     fitted = whole if kept.all() else Fitted(whole.hazard, whole.x[kept], whole.scales[kept])
     coefficients, stops = fit._beta[kept] * fitted.scales, design.timeline.spells().stop
     x = transformed_times(design.timeline, stops, fitted.event_rows, transform)
-    trends = Trends.of(fitted, x)
+    penalty = fit.penalised._information[np.ix_(kept, kept)] if fit.penalised else 0.0
+    trends = Trends.of(fitted, x, penalty / np.outer(fitted.scales, fitted.scales))
     if robust:
         trends = trends.robust(fitted, design.clusters)
 
@@ -126,6 +130,13 @@ def cox_zph(
         for direction, own in zip(directions, columns.values(), strict=True)
     ]
     table = pd.DataFrame([*tests, trends.test(units)], index=[*columns, "GLOBAL"], columns=["chisq", "df"])
+    doubts = [] if fit.converged else ["The fit has not converged, so the tests are doubtful too."]
+    if fit.penalised:
+        table["df"] = [*fit.penalised.df[list(columns)], fit.penalised.df.sum()]
+        if loose := [term for term, own in columns.items() if trends.effective_df(own) > table["df"][term] + 0.5]:
+            doubts.append(
+                f"On this scale of time the p of {listing(loose)} is too small, as R's is. Use transform='km'."
+            )
     table["p"] = np.where(table["df"] > 0, special.chdtrc(table["df"], table["chisq"]), np.nan)
     levels = pd.Series([1.0 if len(own) > 1 else fit._beta[kept][own[0]] for own in columns.values()], list(columns))
     y, variance = _scaled_residuals(fitted, trends, list(columns.values()), directions)
@@ -138,7 +149,7 @@ def cox_zph(
         y=pd.DataFrame(y.T + levels.to_numpy(), columns=levels.index),
         var=pd.DataFrame(variance, index=levels.index, columns=levels.index),
         notes=_notes(fit, table, robust),
-        warnings=() if fit.converged else ("The fit has not converged, so the tests are doubtful too.",),
+        warnings=tuple(doubts),
         _fitted=levels,
         _robust=bool(robust),
     )

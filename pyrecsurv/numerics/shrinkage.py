@@ -108,7 +108,7 @@ class WeightSearch(Generic[D]):
         def excess(log_weight: float) -> float:
             return self._df(from_data, k, log_weight) - df
 
-        return low if excess(low) <= 0 else high if excess(high) >= 0 else brentq(excess, low, high, xtol=1e-11)
+        return float(low if excess(low) <= 0 else high if excess(high) >= 0 else brentq(excess, low, high, xtol=1e-11))
 
     def _best_by_aic(self, from_data: Floats, k: int) -> float:
         """The criterion can have several peaks, so a grid comes first. It runs from all but no curve to much."""
@@ -121,7 +121,7 @@ class WeightSearch(Generic[D]):
         least = np.count_nonzero(self.blocks[k].sizes == 0)
         most = self._df(from_data, k, self.middles[k] - 7)
         ends = [self._log_weight_for(from_data, k, df) for df in (least + 1e-4, most)]
-        grid = np.linspace(*ends, 2 + int(abs(ends[0] - ends[1])))
+        grid = np.linspace(ends[0], ends[1], 2 + int(abs(ends[0] - ends[1])))
         best = int(np.argmin([loss(log_weight) for log_weight in grid]))
         if best == 0:
             return float(grid[0])

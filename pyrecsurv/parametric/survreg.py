@@ -111,9 +111,8 @@ def _fit(formula: str, design: SurvregDesign, robust: bool, init: Any, maxiter: 
     vcov = named_square(names, kept, _sandwich(point, design, bread @ basis.T)) if robust else naive
     infinite, doubts = _doubts(optimum, model.likelihood, matrix, np.array(names)[kept]) if maxiter else ([], [])
     doubts += shrunk.warnings if shrunk else ()
-    penalised = shrunk and shrunk.report(
-        estimates, vcov, {"Log(scale)": slice(len(terms), len(names))} if n_scales else {}
-    )
+    of_scales = {"Log(scale)": slice(len(terms), len(names))} if n_scales else {}
+    penalised = shrunk.report(estimates, vcov, of_scales) if shrunk else None
     parameters = int(kept.sum()) if penalised is None else float(penalised.df.sum())
     units = len(design.index) if design.clusters is None else int(design.clusters.max()) + 1
     if robust and units <= kept.sum():

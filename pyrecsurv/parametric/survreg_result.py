@@ -13,7 +13,7 @@ from pyrecsurv.numerics.linalg import combine
 from pyrecsurv.parametric.survreg_design import SurvregDesign
 from pyrecsurv.parametric.survreg_likelihood import RowTerms
 from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
-from pyrecsurv.printing import Block, number, p_value, rounded
+from pyrecsurv.printing import Block, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -194,7 +194,7 @@ class SurvregFit(Fit):
         if test["df"] > 0:
             fit += (
                 f"\nLikelihood ratio against the intercept alone: {rounded(test['statistic'], 2)} on "
-                f"{round(test['df'], 2):g} df, p {p_value(test['p_value'])}."
+                f"{degrees(test['df'])} df, p {p_value(test['p_value'])}."
             ) + ("\nIt takes the rows as independent." if self._robust else "")
         return [
             f"{design.distribution.title} regression: {self.formula}\n{', '.join(sizes)}.{ratios}",

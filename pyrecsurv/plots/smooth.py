@@ -27,7 +27,7 @@ def draw(
         ax.set_yscale("log")
         decades = np.log10(high.max() / low.min())
         ax.yaxis.set_major_locator(
-            LogLocator(subs=np.arange(1, 10) if decades < 0.9 else (1, 2, 5) if decades < 3 else (1,))
+            LogLocator(subs=tuple(range(1, 10)) if decades < 0.9 else (1, 2, 5) if decades < 3 else (1,))
         )
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,69 @@
+# pspline() and ridge() terms in coxph and survreg. R's search for a penalty's weight stops early, so R also fits the
+# model at pyrecsurv's weights. `penalties` is from penalties() in crosscheck/twins/penalties.py.
+
+# The call with each penalised term at its theta.
+at_thetas <- function(call, penalties) {
+  labels <- vapply(penalties, function(penalty) deparse1(parsed(penalty$label)), "")
+  changed <- function(term) {
+    if (!is.call(term)) return(term)
+    if (!deparse1(term) %in% labels) return(as.call(lapply(term, changed)))
+    penalty <- penalties[[match(deparse1(term), labels)]]
+    if (!penalty$sought) return(term)
+    if (is.null(penalty$pieces)) return(with_arguments(term, theta = penalty$theta, df = NULL))
+    # R names the coefficients after the first argument, wherever it stands.
+    with_arguments(match.call(survival::pspline, term), theta = penalty$theta, nterm = penalty$pieces, method = NULL)
+  }
+  call[[2]] <- changed(call[[2]])
+  call
+}
+
+# `default` is the fit that a user gets, where that needs a search. `fit` is at pyrecsurv's weights, with `controls`.
+fit_with_penalties <- function(call, scope, penalties, controls) {
+  sought <- vapply(penalties, `[[`, NA, "sought")
+  fitted <- function(call, evidence) {
+    fit <- run(call, scope, evidence)
+    fit$df[which(vapply(fit$assign2, function(own) all(own %in% which(is.na(coef(fit)))), NA))] <- 0 # R has NA.
+    fit
+  }
+  at <- function(penalties, evidence = TRUE) {
+    fitted(as.call(modifyList(as.list(at_thetas(call, penalties)), controls)), evidence)
+  }
+  model <- list(default = if (any(sought)) fitted(call, FALSE), fit = at(penalties, any(sought)))
+  places <- which(model$fit$pterms > 0)
+  # What the user's terms ask for: degrees of freedom, or 0 for the best AIC.
+  aims <- vapply(names(places), function(name) NA_real_, 0)
+  for (k in which(sought)) {
+    asked <- attr(eval(parsed(penalties[[k]]$label), scope$data, scope), "cparm")
+    aims[k] <- if (is.null(asked$df)) 0 else asked$df
+  }
+  criterion <- function(fit, k) fit$loglik[2] - fit$df[[places[k]]]
+  meets_aim <- function(k) {
+    if (aims[k] > 0) return(abs(model$fit$df[[places[k]]] - aims[k]) < 1e-4)
+    rivals <- lapply(c(-0.1, 0.1), function(step) {
+      penalties[[k]]$theta <- plogis(qlogis(penalties[[k]]$theta) + step)
+      at(penalties)
+    })
+    if (sum(sought) == 1) rivals <- c(rivals, list(model$default))
+    all(vapply(rivals, criterion, 0, k) < criterion(model$fit, k) + 1e-3)
+  }
+  c(model, list(meets_aims = all(vapply(which(sought), meets_aim, NA))))
+}
+
+# `read(fit)` is a list of entries. If pyrecsurv's weights miss what the terms ask for, nothing is explained.
+after_the_search <- function(model, read) {
+  if (is.null(model$default)) return(read(model$fit))
+  Map(explained, read(model$default), read(model$fit), "penalty search", model$meets_aims)
+}
+
+penalty_entries <- function(model) {
+  fit <- model$fit
+  tests <- lapply(which(grepl("^(survival:::?)?pspline", names(fit$pterms))), function(term) {
+    own <- fit$assign2[[term]]
+    describe <- fit$printfun[[sum(fit$pterms[seq_len(term)] > 0)]]
+    describe(coef(fit)[own], fit$var[own, own], fit$var2[own, own], fit$df[[term]], list(theta = 0))$coef
+  })
+  estimable <- c(!is.na(coef(fit)), rep(TRUE, nrow(fit$var2) - length(coef(fit))))
+  c(after_the_search(model, function(fit) list("effective degrees of freedom" = fit$df, AIC = AIC(fit))), list(
+    "sampling covariance" = fit$var2[estimable, estimable], "tests of the splines" = do.call(rbind, tests)
+  ))
+}
