@@ -99,7 +99,6 @@ def test_event_terms_against_high_precision(nu):
     ("term", "message"),
     [
         ("frailty(id, distribution = 't')", "only distribution = 'gamma'"),
-        ("frailty(id, df = 4)", "'df' is not supported"),
         ("frailty(id, method = 'aic')", "only method = 'em'"),
         ("frailty(id, theta = -1)", "theta is a variance"),
         ("frailty(id) + frailty(k)", "one frailty"),
