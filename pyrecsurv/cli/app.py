@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pyrecsurv as rs
-from pyrecsurv.cli import checks, study
+from pyrecsurv.cli import checks, reading, study
 from pyrecsurv.cli.output import as_json, working
 from pyrecsurv.cli.streams import DISAGREEMENT, reporting, show
 from pyrecsurv.errors import counted
@@ -31,7 +31,7 @@ def commands(
 
 @app.command()
 def fit(
-    file: Annotated[Path, typer.Argument(readable=False, help="A CSV or R data file, with one row per spell at risk.")],
+    file: Annotated[Path, typer.Argument(readable=False, help="A table with one row per spell at risk.")],
     formula: Annotated[str, typer.Option(help="As in R: 'Surv(start, stop, event) ~ x1 + x2'.")],
     id: Annotated[str, typer.Option(metavar="COL", help="The column that names the subject.")],
     model: Annotated[str, typer.Option(help="ag, pwp-cp, pwp-gt, wlw, lwa, gt-ur or tt-r.")] = "pwp-cp",
@@ -54,21 +54,26 @@ def fit(
     seed: Annotated[int | None, typer.Option(min=0, help="Makes the imputations repeatable.")] = None,
     ties: Annotated[str, typer.Option(help="efron or breslow.")] = "efron",
     jobs: Annotated[int, typer.Option(help="Threads for the imputations; -1 for all cores.")] = 1,
-    table: Annotated[str | None, typer.Option(help="The data frame to take from an R file.")] = None,
-    sep: Annotated[str | None, typer.Option(help=r"The separator of a text file; \t for a tab.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark of a text file.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="For a file that is not Unicode, such as cp1252.")] = None,
-    skip: Annotated[int, typer.Option(min=0, help="The number of lines above the header.")] = 0,
+    table: reading.Table = None,
+    sheet: reading.Sheet = None,
+    sep: reading.Sep = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    skip: reading.Skip = None,
+    n_rows: reading.Rows = None,
+    na: reading.Missing = None,
+    date_format: reading.DateFormat = None,
+    labels: reading.Labels = None,
+    catalog: reading.Catalog = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     crosscheck: Annotated[bool, typer.Option("--crosscheck", help="Run the same analysis in R, and compare.")] = False,
     timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="R's time for that: 1800.")] = None,
 ) -> None:
     """Fit a recurrent-event model to a file. Messages count rows from 1, below the header."""
-    sep = "\t" if sep == r"\t" else sep
     with reporting():
         with working(f"Reading {file.name}"):
-            data = rs.read(file, table=table, sep=sep, decimal=decimal, encoding=encoding, skip=skip)
-        data.index = range(1, len(data) + 1)
+            options = (table, sheet, sep, decimal, encoding, skip, n_rows, na, date_format, labels, catalog)
+            data = reading.table_for(file, formula, [id], [prior_time, prior_episodes], *options)
         with working(f"Fitting {counted(len(data), 'row')}") as progress:
             result = rs.recurrent(
                 formula,

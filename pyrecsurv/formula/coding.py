@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import InputError, listing, rows_named, shown
+from pyrecsurv.data.files.strays import are_grades, are_slips, numbers_among, sample_of
+from pyrecsurv.errors import InputError, listing, rows_named, shown, warn
 from pyrecsurv.formula.bases import HIGHEST_DEGREE, OrthogonalPolynomials
 from pyrecsurv.formula.frame import ModelFrame, check_finite, evaluate
 from pyrecsurv.formula.penalties import Penalty
@@ -209,13 +210,22 @@ def _refuse_stray_text(name: str, text: Factor, index: pd.Index) -> None:
     """A column of numbers with a few words in it would otherwise become a factor with a level per number."""
     is_word = np.isnan(numbers_in_text(text))
     words = [text.levels[code] for code in np.unique(text.codes[is_word])]
-    numbers = len(text.used) - len(words)
+    sample = sample_of(text.codes, text.levels)
+    numbers, found = len(text.used) - len(words), numbers_among(sample)
     if numbers > 8 * max(len(words), 2) or (numbers and words and {w.strip().lower() for w in words} <= PLACEHOLDERS):
-        where = f" but for {listing([repr(word) for word in words])} in {rows_named(index[is_word])}" if words else ""
-        raise InputError(
-            f"{name} is text, though its values look like numbers{where}. Make it numeric, with missing "
-            f"values left empty; or write factor({name}) if these are categories."
-        )
+        refuse = True
+    elif words and found and not are_grades(found, words) and not name.endswith(")"):  # What a call makes is meant.
+        refuse = are_slips(sample, found)
+    else:
+        return
+    where = f" but for {listing([repr(word) for word in words])} in {rows_named(index[is_word])}" if words else ""
+    message = (
+        f"{name} is text, though its values look like numbers{where}. Make it numeric, with missing "
+        f"values left empty; or write factor({name}) if these are categories."
+    )
+    if refuse:
+        raise InputError(message)
+    warn(message)
 
 
 def _width(parts: tuple[Part, ...]) -> int:
@@ -233,5 +243,6 @@ def _check_size(blocks: list[tuple[Part, ...]], rows: int) -> None:
         raise InputError(
             f"The model would have {_amount(columns)} columns on {rows:,} rows, of which "
             f"{shown(':'.join(part.name for part in widest))} makes {_amount(_width(widest))}. "
+            f"The limits are {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells. "
             "If that is an id, it belongs in cluster(), strata() or frailty()."
         )

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.data.cells import PLACEHOLDERS
+from pyrecsurv.data.files.dates import are_packed_dates
+from pyrecsurv.data.files.words import PLACEHOLDERS
 from pyrecsurv.data.tables import column
 from pyrecsurv.errors import InputError, listing, rows_named, shown
 from pyrecsurv.formula.frame import check_finite
@@ -48,7 +49,7 @@ class Clock:
 
     def _read(self, series: pd.Series, what: str) -> Floats:
         value = from_series(series)
-        if isinstance(value, Numbers) and value.kind != "date" and _are_packed_dates(value.values):
+        if isinstance(value, Numbers) and value.kind != "date" and are_packed_dates(value.values):
             if self.date_format is None:
                 raise InputError(f"{what} looks like dates written as 20240131. If so, pass date_format='%Y%m%d'.")
             codes, distinct = pd.factorize(value.values)
@@ -73,7 +74,7 @@ class Clock:
         blank = labels.str.lower().isin(["", "nat", *PLACEHOLDERS]).to_numpy()
         if self.date_format is None and not ISO_DATE.match(labels[np.argmin(blank)]):
             numbers = numbers_in_text(text)
-            if (np.isnan(numbers) == blank[text.codes]).all() and not _are_packed_dates(numbers):
+            if (np.isnan(numbers) == blank[text.codes]).all() and not are_packed_dates(numbers):
                 return Numbers(numbers)
         days = np.full(len(labels), np.nan)
         if self.date_format is not None:
@@ -121,14 +122,6 @@ def tied(times: Floats, tolerance: float) -> Floats:
     merged = times.copy()
     merged[known] = distinct[is_new][np.cumsum(is_new) - 1][which]
     return merged
-
-
-def _are_packed_dates(numbers: Floats) -> bool:
-    known = numbers[~np.isnan(numbers)]
-    if not len(known) or known.min() < 18000101 or known.max() > 99991231 or (known % 1).any():
-        return False
-    day, month = known % 100, known // 100 % 100
-    return bool(((day >= 1) & (day <= 31) & (month >= 1) & (month <= 12)).all())
 
 
 def _lower(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The files are written by fixtures/write_files.R."""
+"""The files are written by fixtures/write_files.R and write_files.py."""
 
 import numpy as np
 import pandas as pd
@@ -6,21 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import pyrecsurv as rs
-from tests.support import FIXTURES
-
-FILES = FIXTURES / "files"
-SPELLS = pd.DataFrame(
-    {
-        "id": np.repeat(["001", "002", "003", "010", "011", "120"], 2).tolist(),
-        "start": [0, 2.5, 0, 4, 0, 1.25, 0, 7, 0, 3, 0, 5.5],
-        "stop": [2.5, 9, 4, 6.5, 1.25, 8, 7, 10, 3, 12, 5.5, 11],
-        "event": [1, 0, 1, 1, 1, 1, 1, 0, 1, 1, 1, 0],
-        "town": np.repeat(["Lleida", 'Mataró, "el Maresme"', "Lleida"] * 2, 2).tolist(),
-        "smoker": pd.array([True, False, None, False, True, True], "boolean").repeat(2),
-        "entry": (np.datetime64("2020-02-27") + np.arange(6).repeat(2)).astype("datetime64[us]"),
-        "dose": np.repeat([1.5, 3, 0.25, 2, np.nan, 1], 2),
-    }
-)
+from tests.data.saving import FILES, SPELLS
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +15,7 @@ def kinds():
 
 
 @pytest.mark.parametrize("path", sorted(FILES.glob("spells*")), ids=lambda path: path.name)
-def test_each_way_that_r_writes_a_table_reads_the_same(path):
+def test_each_way_to_save_a_table_reads_the_same(path):
     assert_frame_equal(rs.read(path), SPELLS, check_exact=True)
 
 
@@ -125,3 +111,33 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         (tmp_path / name).write_bytes(content[:length])
         with pytest.raises(rs.InputError, match="damaged"):
             rs.read(tmp_path / name)
+
+
+def test_a_frame_comes_back_with_nothing_cleaned():
+    exact = rs.read(FILES / "exact.rds")
+    assert exact[" odd name "].tolist() == [" a ", "NA", "", "o\u0301"]
+    assert exact["digits"].tolist() == ["1", "02", "3.5", "n/a"]
+    assert exact["day"].tolist() == ["01/02/2020", "03/04/2020", "05/06/2020", "07/08/2020"]
+    assert exact["x"].tolist() == [0.1 + 0.2, 1 / 3, 5e-324, -np.inf]
+    assert exact["whole"].dtype == float
+    assert exact[["S.start", "S.stop", "S.status"]].to_numpy().tolist() == [[0, 1, 1], [1, 2, 0], [2, 3, 1], [3, 4, 0]]
+
+
+def test_options_ask_for_labels_and_dates():
+    assert rs.read(FILES / "kinds.rds", labels="labelled")["labelled"].tolist() == ["male", "female", np.nan]
+    assert rs.read(FILES / "exact.rds", date_format="mdy")["day"][1] == pd.Timestamp(2020, 3, 4)
+
+
+def test_a_list_of_columns_and_a_surv_object_are_tables():
+    assert rs.read(FILES / "lists.RData", table="columns").to_dict("list") == {"t": [5, 6], "g": ["a", "b"]}
+    assert rs.read(FILES / "lists.RData", table="y").to_dict("list") == {"time": [5, 6], "status": [1, 0]}
+
+
+def test_a_list_of_other_things_is_explained():
+    with pytest.raises(rs.InputError, match=r"no data frame, only a, b.*as\.data\.frame"):
+        rs.read(FILES / "ragged.rds")
+
+
+def test_a_sequence_of_a_billion_numbers_is_not_expanded():
+    with pytest.raises(rs.InputError, match="limit of 2 GB"):
+        rs.read(FILES / "sequence.rds")

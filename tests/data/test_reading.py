@@ -10,29 +10,10 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import pyrecsurv as rs
+from tests.data.saving import zipped
 
 PLAIN = "id,dose,town\n1,1.5,Mataró\n2,20,Vic\n3,,Vic\n"
 EXPECTED = pd.DataFrame({"id": [1, 2, 3], "dose": [1.5, 20, np.nan], "town": ["Mataró", "Vic", "Vic"]})
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-
-    def read(content, name="table.csv", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return rs.read(folder / name, **options)
-
-    return read
-
-
-@pytest.fixture
-def column(read):
-    def column(*cells, sep=",", **options):
-        return read(f"x{sep}row\n" + "".join(f"{cell}{sep}1\n" for cell in cells), **options)["x"]
-
-    return column
-
 
 FORMS = {
     "plain": PLAIN,
@@ -57,6 +38,16 @@ FORMS = {
     "separator ends each line": PLAIN.replace("\n", ",\n"),
     "separator ends each row": PLAIN.replace("\n", ",\n").replace("town,", "town"),
     "index of pandas": EXPECTED.to_csv(),
+    "windows code page": PLAIN.encode("cp1252"),
+    "utf-16 with no mark": PLAIN.encode("utf-16-le"),
+    "title": "Registry export\n\n" + PLAIN,
+    "title in a cell": "Registry export,,\n,,\n" + PLAIN,
+    "details of the export": "Source,Registry\nExported,2024-01-31\n\n" + PLAIN,
+    "groups above the names": "Patient,Treatment,\n" + PLAIN,
+    "note below": PLAIN + "\nSource: the registry\n",
+    "code fence": f"```csv\n{PLAIN}```\n",
+    "zip": zipped({"README.txt": "About", "__MACOSX/._t.csv": "x", "export/t.csv": PLAIN}),
+    "gzip in zip": zipped({"t.csv.gz": gzip.compress(PLAIN.encode(), mtime=0)}),
     "gzip": gzip.compress(PLAIN.encode(), mtime=0),
     "bzip2": bz2.compress(PLAIN.encode()),
     "xz": lzma.compress(PLAIN.encode()),
@@ -71,10 +62,9 @@ def test_each_form_of_a_table_reads_the_same(read, content):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (PLAIN.encode("cp1252"), "Line 2 .* not utf-8.*option encoding", {"encoding": "cp1252"}),
-        (PLAIN.replace("ó", "o").encode("utf-16-le"), "null character.*utf-16-le", None),
-        ("Registry export\n\n" + PLAIN, "Line 3 .* 3 fields.*option skip", {"skip": 1}),
-        ("Registry export,,\n,,\n" + PLAIN, "Line 1 .* not a header.*option skip", {"skip": 2}),
+        ("Sites,Wards\n4,7\n" + PLAIN, "Line 3 .* 3 fields.*option skip", {"skip": 2}),
+        (PLAIN.replace("Mataró", "Москва").encode("cp1251"), "Line 2 .* not utf-8.*option encoding", None),
+        (PLAIN + "4,1\n5,2,Vic\n", "Line 5 .* 2 fields", {"n_rows": 3}),
     ],
 )
 def test_a_refusal_names_the_option_that_mends_it(read, content, message, options):
@@ -92,95 +82,6 @@ def test_what_pandas_writes_comes_back_exactly(read, rows, marks):
     numbered = [(number, f"<{row}{text}>") for row, (number, text) in enumerate([(0.5, ""), *rows])]
     table = pd.DataFrame(numbered, columns=["x", "note"])
     assert_frame_equal(read(table.to_csv(index=False, sep=marks[0], decimal=marks[1])), table, check_exact=True)
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ("007", "012", "120"),
-        ("F", "F"),
-        ("T", "T"),
-        ("None", "Some"),
-        ("N/A", "null", "yes"),
-        ("123456789012345678901", "123456789012345678902"),
-        ("18446744073709551614", "18446744073709551615"),
-    ],
-)
-def test_codes_and_categories_stay_text(column, cells):
-    assert column(*cells).tolist() == list(cells)
-
-
-def test_ids_of_18_digits_stay_apart(column):
-    ids = [123456789012345678, 123456789012345679]
-    assert column(*ids).tolist() == ids
-    assert column(*ids, "").dropna().tolist() == list(map(str, ids))
-
-
-def test_a_padded_first_cell_of_the_file_is_noticed(column):
-    with pytest.warns(UserWarning, match="'007' in row 1"):
-        assert column("007", "7").tolist() == ["007", "7"]
-
-
-@pytest.mark.parametrize(
-    ("cells", "message"),
-    [
-        (("31", "07", "45"), r"'07' in row 2.*as\.numeric\(x\)"),
-        (("2024-01-31", "2024-02-30"), "'2024-02-30' in row 2.*no date"),
-        (("01/02/2024", "03/04/2024"), "'01/02/2024' in row 1.*2024-01-31"),
-        (("1,5", "2,5", "about 3"), "'about 3' in row 3.*no number"),
-        (("low dose", "low  dose"), "'low  dose' in row 2.*two categories"),
-        (("placebo", "drug", "Placebo"), "'Placebo' in row 3.*'placebo' elsewhere"),
-    ],
-)
-def test_doubtful_text_is_kept_with_a_warning(column, cells, message):
-    with pytest.warns(UserWarning, match=message):
-        assert column(*cells, sep=";").tolist() == list(cells)
-
-
-@pytest.mark.parametrize("placeholder", ["", "NA", "NaN", "n/a", "#N/A", "NULL", "."])
-def test_a_placeholder_among_numbers_is_missing(column, placeholder):
-    np.testing.assert_array_equal(column("2.5", placeholder, "-1e3"), [2.5, np.nan, -1000])
-    np.testing.assert_array_equal(column("2", placeholder), [2, np.nan])
-
-
-def test_logicals_may_be_missing(column):
-    assert column("T", "F").tolist() == [True, False]
-    assert column("TRUE", "NA", "FALSE").tolist() == [True, pd.NA, False]
-
-
-def test_iso_dates_and_times_are_read(column):
-    assert column("2024-02-29", "", "9999-12-31 08:30:00").tolist() == [
-        pd.Timestamp(2024, 2, 29),
-        pd.NaT,
-        pd.Timestamp(9999, 12, 31, 8, 30),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("content", "days"),
-    [
-        ('days,dose\n"1,250",0.5\n30,2\n', 1250),
-        ("days;dose\n1.250;0,5\n30;2\n", 1250),
-        ("days;dose\n1.000;0,5\n30;2\n", 1000),
-        ("days;dose\n1\u00a0250,5;1\n30;2\n", 1250.5),
-        ("days;dose\n1.250;0.5\n30;2\n", 1.25),
-        ("days;dose\n1,250;1\n30;2\n", 1.25),
-        ("days,dose\n1.250,1\n30,2\n", 1.25),
-    ],
-)
-def test_the_rest_of_the_file_tells_decimals_from_thousands(read, content, days):
-    assert read(content)["days"].tolist() == [days, 30]
-
-
-@pytest.mark.parametrize(
-    ("content", "with_point", "with_comma"),
-    [("days;x\n1.250;1\n30;2\n", 1.25, 1250), ('days,x\n"1,250",1\n30,2\n', 1250, 1.25)],
-)
-def test_a_mark_that_may_be_either_needs_the_option(read, content, with_point, with_comma):
-    with pytest.raises(rs.InputError, match=r"column 'days'.*1[.,]250 may.*option decimal"):
-        read(content)
-    assert read(content, decimal=".")["days"].tolist() == [with_point, 30]
-    assert read(content, decimal=",")["days"].tolist() == [with_comma, 30]
 
 
 def test_row_names_that_say_something_are_kept(read):
@@ -216,7 +117,7 @@ LONG = "a,b,c\n" + "1,x,3\n" * 80
         (LONG + '1,"x,3\n1,x,3\n1,"x,3\n', "quote .* line 82"),
         ("a;b\n0.5;0,5\n", "points in column 'a' but decimal commas in 'b'"),
         ('a,b\n1.234,"1,2"\n', "1.234 may have"),
-        (b"PK\x03\x04", "spreadsheet"),
+        (b"PK\x03\x04", "workbook: it is damaged"),
         (b"$FL2@(#) SPSS", "SPSS"),
         (b"<stata_dta>", "Stata"),
         (gzip.compress(LONG.encode(), mtime=0)[:-9], "cut short"),

@@ -6,16 +6,16 @@ rdata's own converter is not used: it fails on a whole file for one object or co
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
+from pyrecsurv.data.files.limits import check_expansion
 from pyrecsurv.errors import InputError
 from pyrecsurv.formula.syntax import number_text
 
 WORKSPACES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
-R_SIGNATURES = (*WORKSPACES, b"X\n\x00\x00\x00", b"A\n2\n", b"A\n3\n")
 LATIN1, UTF8 = 1 << 2, 1 << 3  # The flags of a string.
 
 
@@ -33,11 +33,21 @@ class RObject:
             """R stores as.character() of numbers as the numbers. rdata would write NA as a word."""
             return replace(state.value[0].info, type=parser.RObjectType.STR), state.value[0].value
 
+        expanded = 0
+
+        def sequence(kind: bytes, state: Any) -> Any:
+            """R stores 1:n in a few bytes."""
+            nonlocal expanded
+            expanded += 8 * int(state.value[0])
+            check_expansion(file, len(content), expanded)
+            return parser.DEFAULT_ALTREP_MAP[kind](state)
+
+        own = {kind: partial(sequence, kind) for kind in (b"compact_intseq", b"compact_realseq")}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about parts of a file that are no table.
             parsed = parser.parse_data(
                 content,
-                altrep_constructor_dict={**parser.DEFAULT_ALTREP_MAP, b"deferred_string": keep_numbers},
+                altrep_constructor_dict={**parser.DEFAULT_ALTREP_MAP, **own, b"deferred_string": keep_numbers},
                 extension=".rda" if content.startswith(WORKSPACES) else ".rds",
             )
         return cls(parsed.object, file, encoding or parsed.extra.encoding or "utf-8")

@@ -3,17 +3,21 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import Self
 
-from pyrecsurv.errors import InputError, counted, listing
+from pyrecsurv.data.files.cells import tidied
+from pyrecsurv.data.files.limits import check_shape
+from pyrecsurv.data.files.margins import HEADER_FIRST, SAMPLE, Row, check_header, footer_of, header_of, is_subheader
+from pyrecsurv.data.files.words import MISSING
+from pyrecsurv.errors import InputError, counted
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-SAMPLE = 50  # The lines that decide the separator and the header.
-HEADER_FIRST = "If there are lines above the header, give their number in the option skip."
+OTHER_CAUSES = "If the separator is another, give the option sep; if the table ends above that line, n_rows."
 
 
 @dataclass(frozen=True)
@@ -24,61 +28,75 @@ class Lines:
     first: int = 1  # The number that the first line has in the file.
 
     @classmethod
-    def of(cls, text: bytes, name: str, sep: str | None, skip: int) -> Self:
-        """The lines from the header on."""
-        lines = cls(text, name, sep or ",").without(skip)
+    def of(cls, text: bytes, name: str, sep: str | None, skip: int | None) -> Self:
+        """The lines from the header on. Without `skip`, the header is looked for."""
+        lines = cls(text, name, sep or ",").without(skip or 0)
         if declared := re.match(rb'"?sep=([\t -~])"?\n', lines.text):  # Excel's convention.
             sep, lines = sep or declared[1].decode(), lines.without(1)
         if not re.search(rb"\S", lines.text):
             raise InputError(f"{name} is empty after line {skip}." if skip else f"{name} is empty.")
+        opening = re.match(rb"[^\n]*", lines.text)
+        check_shape(
+            name, 1, max(opening[0].count(mark.encode()) for mark in sep or SEPARATORS[:-1]) + 1 if opening else 0
+        )
         if sep is None:
-            sep = max(SEPARATORS, key=lambda candidate: replace(lines, sep=candidate)._merit())
-        return replace(lines, sep=sep)._tidied()
+            sep = max(SEPARATORS, key=lambda candidate: replace(lines, sep=candidate)._merit(skip is None))
+        lines = replace(lines, sep=sep)._tidied()
+        if skip is None and (titles := header_of(sample := lines._sample)):
+            return lines._after(sample[titles - 1][0])
+        return lines
 
     def without(self, count: int) -> Self:
         """The lines after the first `count`."""
         stream = io.BytesIO(self.text)
         return replace(self, text=self.text[sum(map(len, islice(stream, count))) :], first=self.first + count)
 
-    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        """The last line and the fields of each row that is not blank."""
+    def __iter__(self) -> Iterator[Row]:
+        """The last line and the trimmed fields of each row that is not blank."""
         stream = io.TextIOWrapper(io.BytesIO(self.text), "utf-8", newline="\n")
         reader = csv.reader(stream, delimiter=self.sep, skipinitialspace=True)
         try:
             for fields in reader:
-                if any(map(str.strip, fields)):
-                    yield self.first + reader.line_num - 1, fields
+                if any(cells := [field.strip() for field in fields]):
+                    yield self.first + reader.line_num - 1, cells
         except csv.Error:
             raise self.open_quote() from None
 
-    def split(self) -> tuple[list[str], Self]:
-        """The name of each column, empty where it has none, and the lines below the header."""
-        sample = list(islice(self, SAMPLE))
-        if len(sample) < 2:
+    def split(self, n_rows: int | None) -> tuple[list[str], Self]:
+        """The name of each column, empty where it has none, and the lines of the table's rows."""
+        if len(self._sample) < 2:
             raise InputError(f"{self.name} has no rows below its header.")
-        (line, header), rows = sample[0], [fields for _, fields in sample[1:]]
-        names = [field.strip() for field in header]
+        line, header = self._sample[0]
+        names, body = [tidied(field) for field in header], self._after(line)
+        if is_subheader(body._sample, f"Line {body._sample[0][0]} of {self.name}"):
+            body = body._after(body._sample[0][0])
+        body = body._without_footer() if n_rows is None else body._up_to(max(n for n, _ in islice(body, n_rows)))
+        rows = [fields for _, fields in body._sample]
         if len(names) > 1 and all(len(row) == len(names) + 1 for row in rows):
             if not any(row[-1].strip() for row in rows):
                 names.append("")
-            elif self._has_row_names(line, rows):
+            elif body._has_row_names(rows):
                 names.insert(0, "")
             else:
                 raise InputError(
                     f"The rows of {self.name} have {len(rows[0])} fields, but the header has {len(names)}. Name every "
                     "column, R's row names too, and put quotes around values that hold the separator."
                 )
-        body = self.without(line - self.first + 1)
         body.check_widths(len(names), SAMPLE)
-        self._check_names(line, names, rows)
+        check_header((line, names), body._sample, f"Line {line} of {self.name}")
         return names, body
+
+    def line_of(self, row: int) -> str:
+        """Where a row of the table is, counting from 0 those that have a value."""
+        kept = (line for line, fields in self if any(field not in MISSING for field in fields))
+        return f"line {next(islice(kept, row, None), '?')}"
 
     def check_widths(self, expected: int, most: int | None = None) -> None:
         for line, fields in islice(self, most):
             if len(fields) != expected:
-                if "\n" in fields[-1]:
+                if "\n" in fields[-1] or self._up_to(line).text.count(b'"') % 2:
                     raise self.open_quote()
-                mend = HEADER_FIRST if line < self.first + 10 else "If the separator is another, give the option sep."
+                mend = HEADER_FIRST if line < self.first + 10 else OTHER_CAUSES
                 raise InputError(
                     f"Line {line} of {self.name} has {counted(len(fields), 'field')}, but the header has {expected} "
                     f"(separated by {self.sep!r}). A value that holds the separator needs quotes. {mend}"
@@ -97,18 +115,45 @@ class Lines:
             "run into one value. Close it or remove it."
         )
 
-    def _merit(self) -> tuple[bool, bool, bool, int]:
+    @cached_property
+    def _sample(self) -> list[Row]:
+        return list(islice(self, SAMPLE))
+
+    def _after(self, line: int) -> Self:
+        return self.without(line - self.first + 1)
+
+    def _up_to(self, line: int) -> Self:
+        return replace(self, text=b"".join(islice(io.BytesIO(self.text), line - self.first + 1)))
+
+    def _without_footer(self) -> Self:
+        start = len(self.text.rstrip(b" \n" + self.sep.encode()))
+        for _ in range(SAMPLE):
+            start = self.text.rfind(b"\n", 0, max(start, 0))
+        start += 1
+        if self.text.count(b'"', 0, start) % 2:  # Inside a value of several lines.
+            tail = list(deque(self, SAMPLE))
+        else:
+            tail = list(replace(self, text=self.text[start:], first=self.first + self.text.count(b"\n", 0, start)))
+        if len(tail) < 2 or any("\n" in cell for cell in tail[-1][1]):  # An open quote must not pass for a note.
+            return self
+        notes = footer_of(self._sample, tail, self.name, "Line")
+        return self._up_to(tail[-notes - 1][0]) if notes else self
+
+    def _merit(self, has_titles: bool) -> tuple[bool, bool, bool, bool, int]:
         """Best is a separator that splits the header as it splits most lines. A space is the last resort."""
         try:
-            header, *rows = [len(fields) for _, fields in islice(self._head()._tidied(), SAMPLE)] or [0]
+            sample = self._head()._tidied()._sample
         except InputError:
-            return False, False, False, 0
+            return False, False, False, False, 0
+        sample = sample[header_of(sample) if has_titles else 0 :]
+        header, *rows = [len(fields) for _, fields in sample] or [0]
         usual = Counter(rows).most_common(1)[0][0] if rows else header
         fits, is_mark = header > 1 and usual - header in (0, 1), self.sep != " "
-        return fits and is_mark, fits, is_mark, usual
+        # A title may fit by chance, but then the true header below it does not.
+        return fits and is_mark, fits, is_mark, fits and rows[:1] in ([], [usual]), usual
 
     def _head(self) -> Self:
-        return replace(self, text=b"".join(islice(io.BytesIO(self.text), 4 * SAMPLE)))
+        return self._up_to(self.first + 2 * SAMPLE)
 
     def _tidied(self) -> Self:
         text = self.text
@@ -119,20 +164,11 @@ class Lines:
             text = text.replace(b'\\"', b'""')
         return replace(self, text=text)
 
-    def _has_row_names(self, line: int, rows: list[list[str]]) -> bool:
+    def _has_row_names(self, rows: list[list[str]]) -> bool:
         """R's write.table gives row names no header. It quotes them, or else they are usually 1, 2, 3.
 
         Any other extra field may be anywhere in the line, and to take it for the first would shift every column.
         """
         labels = [row[0] for row in rows]
-        quoted = self.without(line - self.first + 1).text.startswith(b'"')
+        quoted = self.text.startswith(b'"')
         return labels == [str(row + 1) for row in range(len(rows))] or (quoted and len(set(labels)) == len(labels))
-
-    def _check_names(self, line: int, names: list[str], rows: list[list[str]]) -> None:
-        filled = [label for label, *cells in zip(names, *rows, strict=True) if any(map(str.strip, cells))]
-        unnamed = filled[1:].count("")
-        numbers = [label for label in names if re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", label)]
-        if 2 * unnamed >= len(filled) > 0 or len(numbers) == len(names) or len(set(numbers)) < len(numbers):
-            raise InputError(f"Line {line} of {self.name} is not a header that names the columns. {HEADER_FIRST}")
-        if repeated := [label for label, count in Counter(names).items() if label and count > 1]:
-            raise InputError(f"{self.name} has more than one column called {listing(repeated)}. Rename them.")

@@ -11,51 +11,61 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.data.cells import EXACT, MISSING, Cells
-from pyrecsurv.data.decimals import decimal_mark
-from pyrecsurv.data.decoding import as_utf8
-from pyrecsurv.data.lines import SAMPLE, Lines
-from pyrecsurv.errors import InputError, check_choice, check_whole
+from pyrecsurv.data.files.cells import EXACT, Cells
+from pyrecsurv.data.files.columns import mark_of, typed, without_unnamed_blanks
+from pyrecsurv.data.files.decoding import GIVE_ENCODING, as_utf8
+from pyrecsurv.data.files.lines import Lines
+from pyrecsurv.data.files.margins import SAMPLE
+from pyrecsurv.data.files.packing import Source
+from pyrecsurv.data.files.request import Request
+from pyrecsurv.data.files.words import MISSING
+from pyrecsurv.errors import InputError
 
 # Before 3.1, pandas by default misreads the last digit of a float, which makes and breaks ties.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def read_delimited(
-    content: bytes, name: str, sep: str | None, decimal: str | None, encoding: str | None, skip: int
-) -> pd.DataFrame:
-    check_choice("decimal", decimal, [None, ".", ","])
-    check_whole("skip", skip, 0, 10**9)
-    if sep is not None and not (isinstance(sep, str) and re.fullmatch(r"[\t !#-~]", sep)):
-        raise InputError(f"sep must be a tab or one ASCII character other than a quote, not {sep!r}.")
-    names, body = Lines.of(as_utf8(content, name, encoding), name, sep, skip).split()
-    labels = [label or _spare_label(position, names) for position, label in enumerate(names)]
-    table = _typed(body, labels, decimal)
-    unnamed = [label for label, given in zip(labels, names, strict=True) if not given]
-    return table.drop(columns=[label for label in unnamed if _says_nothing(table[label])])
+def read_delimited(source: Source, request: Request) -> pd.DataFrame:
+    text, trusted = as_utf8(source.content, request.name, request.encoding)
+    names, body = Lines.of(text, request.name, request.sep, request.skip).split(request.n_rows)
+    labels = request.names(names)
+    if not trusted:
+        _doubt_letters(labels, body, request)
+    return without_unnamed_blanks(_typed(body, labels, request), names)
 
 
-def _typed(body: Lines, labels: list[str], decimal: str | None) -> pd.DataFrame:
-    likely = decimal or _likely_mark(body)
+def _doubt_letters(labels: list[str], body: Lines, request: Request) -> None:
+    """The code page is unknown, which matters only in the columns that go beyond ASCII."""
+    lines = {label: body.first - 1 for label in labels if not label.isascii()}
+    if lines and not request.fits(labels):
+        raise InputError(f"The header of {request.name}, on line {body.first - 1}, is not utf-8 text. {GIVE_ENCODING}")
+    for line, fields in body:
+        for label, cell in zip(labels, fields, strict=False):
+            if not cell.isascii() and label not in lines:
+                lines[label] = line
+                message = f"Line {line} of {request.name} is not utf-8 text, in column '{label}'. {GIVE_ENCODING}"
+                request.doubt(label, message, "always")
+
+
+def _typed(body: Lines, labels: list[str], request: Request) -> pd.DataFrame:
+    likely = request.decimal or _likely_mark(body)
     table = _parse(body, labels, decimal=likely)
     # pandas refuses a long line, but pads a short one in silence.
     if table.iloc[:, -1].isna().any() and not body.has_separators(len(table) * (len(labels) - 1)):
         body.check_widths(len(labels))
-    if doubtful := _doubtful(table, body, likely if decimal is None else None):
+    doubtful = _doubtful(table, body, likely if request.decimal is None else None)
+    if doubtful:
         table[doubtful] = _parse(body, labels, usecols=doubtful, dtype=object)
     table = table.dropna(how="all").reset_index(drop=True)
     if len(table) == 0:
         raise InputError(f"{body.name} has no rows below its header.")
 
-    texts = [Cells.of(label, table[label]) for label in labels if table[label].dtype.kind == "O"]
+    texts = [Cells.of(n, table[n], request, body.line_of).tidy() for n in labels if table[n].dtype.kind == "O"]
     for cells in texts:
         _refuse_swallowed_lines(cells, body, len(labels))
-    if decimal is None:
-        fractional = [label for label in labels if _has_fractions(table[label])]
-        seen = {likely: fractional[0]} if fractional else {}
-        decimal = decimal_mark({cells.label: cells.values for cells in texts}, seen, body.sep, body.name)
-    for cells in texts:
-        table[cells.label] = cells.typed(decimal)
+    seen = {label: likely for label in labels if _has_fractions(table[label])}
+    for label, values in typed(texts, mark_of(texts, request, seen, "," if body.sep == ";" else ".")).items():
+        table[label] = values
     return table
 
 
@@ -118,17 +128,3 @@ def _refuse_swallowed_lines(cells: Cells, body: Lines, width: int) -> None:
     for cell in cells.distinct:
         if "\n" in cell and cell.count(body.sep) == cell.count("\n") * (width - 1) > 1:
             raise body.open_quote()
-
-
-def _spare_label(position: int, names: list[str]) -> str:
-    label = f"column {position + 1}"
-    while label in names:
-        label += "_"
-    return label
-
-
-def _says_nothing(column: pd.Series) -> bool:
-    """Whether a column is empty, or only numbers the rows as R and pandas do."""
-    if column.dtype.kind == "i":
-        return column.iloc[0] in (0, 1) and bool((np.diff(column) == 1).all())
-    return bool(column.isna().all())

@@ -1,23 +1,31 @@
 """The data frames in R's .rds and .RData files, with factor order, ordered factors and dates intact."""
 
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.data.r_objects import RObject
-from pyrecsurv.errors import InputError, listing, suggestion, warn
+from pyrecsurv.data.files.cells import Cells
+from pyrecsurv.data.files.labels import labelled
+from pyrecsurv.data.files.packing import Source
+from pyrecsurv.data.files.r_objects import RObject
+from pyrecsurv.data.files.request import Request
+from pyrecsurv.errors import InputError, listing, warn
 
+Column: TypeAlias = tuple[str, Any, RObject]  # Its name, its values, and the vector that holds them.
+
+PLAIN = ("LGL", "INT", "REAL", "STR")
 SECONDS = {"Date": 86_400, "POSIXct": 1}  # In one unit of each class.
 LATEST = 1e12  # Seconds from 1970: some 30,000 years.
 
 
-def read_r(content: bytes, name: str, table: str | None, encoding: str | None) -> pd.DataFrame:
+def read_r(source: Source, request: Request) -> pd.DataFrame:
+    """Nothing is cleaned or guessed: the frame is R's."""
+    name = request.name
     try:
-        return _data_frame(_chosen(dict(_frames(RObject.parse(content, name, encoding), "")), name, table))
-    except (InputError, Warning):
+        return _data_frame(_chosen(RObject.parse(source.content, name, request.encoding), request), request)
+    except (InputError, Warning, MemoryError):
         raise
     except Exception as error:  # A damaged file can fail anywhere.
         cause = f"it holds an object of a kind that cannot be read ({error})"
@@ -28,33 +36,62 @@ def read_r(content: bytes, name: str, table: str | None, encoding: str | None) -
         ) from None
 
 
-def _frames(found: RObject, path: str) -> Iterator[tuple[str, RObject]]:
+def _frames(found: RObject, path: str, is_table: Callable[[RObject], bool]) -> Iterator[tuple[str, RObject]]:
     """Lists are searched too, but not those with a class: a fitted model's frame is not the user's table."""
     classes = found.texts("class")
-    if "data.frame" in classes:
+    if is_table(found):
         yield path or "data", found
     elif not path or not classes or "list" in classes:
         for key, inner in found.items():
-            yield from _frames(inner, f"{path}${key}" if path else key)
+            yield from _frames(inner, f"{path}${key}" if path else key, is_table)
 
 
-def _chosen(frames: dict[str, RObject], name: str, table: str | None) -> RObject:
+def _is_frame(found: RObject) -> bool:
+    return "data.frame" in found.texts("class")
+
+
+def _has_columns(found: RObject) -> bool:
+    """A list of named vectors of one length, as R's models also take; or a matrix with named columns, such as Surv."""
+    if found.type in PLAIN:
+        return bool(_column_names(found))
+    if found.type != "VEC" or not found.texts("names") or not all(found.texts("names")):
+        return False
+    lengths = {_rows(vector) if vector.type in PLAIN else -1 for _, vector in found.items()}
+    return len(lengths) == 1 and min(lengths) > 1
+
+
+def _rows(vector: RObject) -> int:
+    return int(vector.attributes["dim"].numbers()[0]) if "dim" in vector.attributes else len(vector.node.value)
+
+
+def _column_names(vector: RObject) -> list[Any]:
+    dimnames = [names.strings() for _, names in vector.attributes.get("dimnames", vector).items()]
+    return dimnames[1] if len(dimnames) == 2 else []
+
+
+def _chosen(root: RObject, request: Request) -> RObject:
+    frames = dict(_frames(root, "", _is_frame))
+    if not frames or request.table not in (None, *frames):
+        frames |= dict(_frames(root, "", lambda found: _is_frame(found) or _has_columns(found)))
     if not frames:
-        raise InputError(f"{name} holds no data frame. In R, save as.data.frame() of your table.")
-    if table is None and len(frames) > 1:
-        raise InputError(f"{name} holds several data frames: {listing(frames, 20)}. Choose one with the option table.")
-    if table is not None and table not in frames:
+        held = listing([key for key, _ in root.items()], 10)
         raise InputError(
-            f"{name} has no data frame '{table}'.{suggestion(table, frames)} It has {listing(frames, 20)}."
+            f"{request.name} holds no data frame{f', only {held}' * bool(held)}, and no list of named columns of one "
+            "length. In R, save as.data.frame() of your table."
         )
-    return frames[next(iter(frames)) if table is None else table]
+    fitting = [key for key, frame in frames.items() if request.table is None and request.fits(frame.texts("names"))]
+    return frames[request.choose(fitting or frames, request.table, "data frame")]
 
 
-def _data_frame(frame: RObject) -> pd.DataFrame:
-    columns = [column for label, vector in frame.items() for column in _columns(label, vector)]
-    if repeated := [label for label, count in Counter(label for label, _ in columns).items() if count > 1]:
-        raise InputError(f"{frame.file} has more than one column called {listing(repeated)}. Rename them.")
-    table = pd.DataFrame(dict(columns))
+def _data_frame(frame: RObject, request: Request) -> pd.DataFrame:
+    if frame.type in PLAIN:
+        columns = [(label[1:], values, vector) for label, values, vector in _columns("", frame)]
+    else:
+        columns = [column for label, vector in frame.items() for column in _columns(label, vector)]
+    labels = request.names([column[0] for column in columns])
+    table = pd.DataFrame(
+        {label: _as_asked(label, *column[1:], request) for label, column in zip(labels, columns, strict=True)}
+    )
     if len(table) == 0:
         raise InputError(f"The data frame in {frame.file} has no rows.")
     row_names = frame.attributes.get("row.names")
@@ -63,21 +100,30 @@ def _data_frame(frame: RObject) -> pd.DataFrame:
     return table
 
 
-def _columns(label: str, vector: RObject) -> Iterator[tuple[str, Any]]:
+def _as_asked(label: str, values: Any, vector: RObject, request: Request) -> Any:
+    """Only an option makes haven's labels a factor, or text dates."""
+    if request.wants_labels(label) and (codes := vector.attributes.get("labels")) is not None:
+        keys = codes.strings() if codes.type == "STR" else codes.numbers().tolist()
+        return labelled(label, values, dict(zip(keys, codes.texts("names"), strict=True)), request)
+    if request.date_format is not None and vector.type == "STR":
+        cells = Cells.of(label, values, request, declared=True)
+        return values if cells.dates is None else cells.typed(".")
+    return values
+
+
+def _columns(label: str, vector: RObject) -> Iterator[Column]:
     """A matrix or an inner data frame gives several columns, named as write.csv names them."""
-    if "data.frame" in vector.texts("class"):
+    if _is_frame(vector):
         for key, inner in vector.items():
             yield from _columns(f"{label}.{key}", inner)
-    elif vector.type not in ("LGL", "INT", "REAL", "STR"):
+    elif vector.type not in PLAIN:
         warn(f"Column '{label}' of {vector.file} is left out: it holds lists or other objects, not plain values.")
-    elif "dim" in vector.attributes and len(vector.node.value) > (rows := int(vector.attributes["dim"].numbers()[0])):
+    elif len(vector.node.value) > (rows := _rows(vector)) or not label:
         values = _values(label, vector)
-        dimnames = [names.strings() for _, names in vector.attributes.get("dimnames", vector).items()]
-        keys = dimnames[1] if len(dimnames) == 2 and dimnames[1] else range(1, len(values) // rows + 1)
-        for position, suffix in enumerate(keys):
-            yield f"{label}.{suffix}", values[position * rows : (position + 1) * rows]
+        for position, suffix in enumerate(_column_names(vector) or range(1, len(values) // rows + 1)):
+            yield f"{label}.{suffix}", values[position * rows : (position + 1) * rows], vector
     else:
-        yield label, _values(label, vector)
+        yield label, _values(label, vector), vector
 
 
 def _values(label: str, vector: RObject) -> Any:
