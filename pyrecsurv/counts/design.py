@@ -110,7 +110,7 @@ class Design:
             frame,
             str(response),
             tuple(sides),
-            np.ones(len(frame.rows)) if weights is None else _weights(frame),
+            np.ones(len(frame.rows)) if weights is None else frame.weights(zeros=True),
             None if cluster is None else as_groups(frame.variables["the cluster"])[0],
         )
 
@@ -136,14 +136,3 @@ class Design:
         if not np.round(y[self.weights > 0]).any():
             raise InputError(f"The count '{name}' is 0 in every row, so there is no rate to estimate.")
         return pd.Series(np.round(y), index=index, name=name)
-
-
-def _weights(frame: ModelFrame) -> Floats:
-    weights = frame.finite("the weights", "The weight")
-    if (bad := weights < 0).any():
-        raise InputError(f"Weights cannot be negative, but are in {rows_named(frame.index[bad])}.")
-    if not weights.any():
-        raise InputError("Every weight is 0.")
-    if np.abs(np.log10(weights[weights > 0])).max() > 50:
-        raise InputError("Weights must be 0, or lie between 1e-50 and 1e50. Rescale them.")
-    return weights.copy()

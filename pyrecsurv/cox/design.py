@@ -10,7 +10,7 @@ import pandas as pd
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.cox.risk_sets import Timeline
 from pyrecsurv.data.spells import Spells
-from pyrecsurv.errors import InputError, listing, rows_named, warn
+from pyrecsurv.errors import InputError, listing, warn
 from pyrecsurv.formula.calls import match_arguments
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.factors import crossed
@@ -210,7 +210,7 @@ def cox_design(
         x=coding.matrix(frame.variables, frame.index),
         timeline=Timeline.of(used, frame.index, timefix),
         strata=crossed([as_factor(frame.variables[name]).codes for name in strata]) if strata else None,
-        weights=None if weights is None else _weights(frame),
+        weights=None if weights is None else frame.weights("the weight"),
         offset=coding.offset(frame.variables, frame.index) if terms.offsets else None,
         frailty=_frailty(terms.variables[frailty], values[frailty], frame.rows, scope) if frailty else None,
     )
@@ -219,17 +219,6 @@ def cox_design(
 
 def warn_of_no_robust_variance() -> None:
     warn("A frailty model has no robust variance. The standard errors are the model's own.")
-
-
-def _weights(frame: ModelFrame) -> Floats:
-    weights = frame.finite("the weight", "The weight")
-    if (bad := weights <= 0).any():
-        raise InputError(
-            f"Weights must be above 0, but are not in {rows_named(frame.index[bad])}. To leave rows out, use subset=."
-        )
-    if np.abs(np.log10(weights)).max() > 50:
-        raise InputError("Weights must lie between 1e-50 and 1e50. Rescale them.")
-    return weights.copy()  # The fit keeps them, and the user's column may change.
 
 
 def _frailty(call: object, groups: Value, rows: Ints, scope: Scope) -> Frailty:

@@ -16,8 +16,7 @@ from pyrecsurv.curves.sample import Grid, Sample, grids, tied
 from pyrecsurv.curves.state_result import StateCurves
 from pyrecsurv.data.histories import Histories
 from pyrecsurv.data.spells import Spells
-from pyrecsurv.errors import InputError, listing, rows_named, shown, warn
-from pyrecsurv.formula.frame import ModelFrame
+from pyrecsurv.errors import InputError, listing, shown, warn
 from pyrecsurv.formula.values import as_groups
 
 
@@ -42,7 +41,7 @@ class Cohort:
             raise InputError(f"The cluster is given more than once: {listing(named)}. Give it once.")
         spells, ends = tied(sample.spells, frame.index, timefix)
         codes, labels = sample.groups(without=["cluster"])
-        weights = _weights(frame) if "the weights" in frame.variables else None
+        weights = frame.weights(zeros=True) if "the weights" in frame.variables else None
         groups = {labels[code]: grid for code, grid in grids(spells, ends, codes, weights, since)}
         if empty := [label for label in labels if label not in groups]:
             raise InputError(f"start_time={shown(since)} is after the last time of the group {listing(empty)}.")
@@ -67,15 +66,6 @@ class Cohort:
         lone = [label for label, codes in units.items() if len(codes) > 1 and not codes.any()]
         text = f"The group {listing(lone)} is one cluster, so its robust standard errors are 0 and mean nothing."
         return (text,) if lone else ()
-
-
-def _weights(frame: ModelFrame) -> Floats:
-    weights = frame.finite("the weights", "The weight")
-    if (bad := weights < 0).any():
-        raise InputError(f"Weights cannot be negative, but are in {rows_named(frame.index[bad])}.")
-    if ((weights > 1e50) | ((weights > 0) & (weights < 1e-50))).any():
-        raise InputError("Weights must be 0, or lie between 1e-50 and 1e50. Rescale them.")
-    return weights
 
 
 def _leaves(spells: Spells, ends: Ints, subjects: Ints, groups: Ints) -> Bools:

@@ -27,6 +27,20 @@ class ModelFrame:
         check_finite(values, what or name, self.index)
         return values
 
+    def weights(self, name: str = "the weights", *, zeros: bool = False) -> Floats:
+        """A copy, since a fit keeps them and the user's column may change. With `zeros`, a row may have none."""
+        weights = self.finite(name, "The weight")
+        if not zeros and (bad := weights <= 0).any():
+            rows = rows_named(self.index[bad])
+            raise InputError(f"Weights must be above 0, but are not in {rows}. To leave rows out, use subset=.")
+        if (bad := weights < 0).any():
+            raise InputError(f"Weights cannot be negative, but are in {rows_named(self.index[bad])}.")
+        if not weights.any():
+            raise InputError("Every weight is 0.")
+        if np.abs(np.log10(weights[weights > 0])).max() > 50:
+            raise InputError(f"Weights must {'be 0, or ' * zeros}lie between 1e-50 and 1e50. Rescale them.")
+        return weights.copy()
+
 
 def check_finite(values: Floats, what: str, index: pd.Index) -> None:
     if (infinite := np.isinf(values)).any():

@@ -11,7 +11,7 @@ from pyrecsurv.errors import InputError, listing, rows_named
 from pyrecsurv.formula.censored import Censored
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.factors import crossed
-from pyrecsurv.formula.frame import ModelFrame, argument, chosen_rows, complete_frame, evaluate
+from pyrecsurv.formula.frame import argument, chosen_rows, complete_frame, evaluate
 from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.terms import expand
@@ -69,7 +69,7 @@ class SurvregDesign:
             bounds=_bounds(*response.bounds(frame), distribution, frame.index),
             x=coding.matrix(frame.variables, frame.index),
             offset=coding.offset(frame.variables, frame.index),
-            weights=_weights(frame) if "the weights" in extras else np.ones(len(codes)),
+            weights=frame.weights() if "the weights" in extras else np.ones(len(codes)),
             strata=codes,
             examples={name: factor.take(examples) for name, factor in factors.items()},
             clusters=as_groups(frame.variables[clusters[0]])[0] if clusters else None,
@@ -106,14 +106,3 @@ def _bounds(low: Floats, high: Floats, distribution: Distribution, index: pd.Ind
     if np.isinf(high).all() or np.isinf(low).all():
         raise InputError(f"There are no events: all {len(low):,} usable rows are censored on the same side.")
     return Bounds(distribution.errors, low, high)
-
-
-def _weights(frame: ModelFrame) -> Floats:
-    weights = frame.finite("the weights", "The weight")
-    if (bad := weights <= 0).any():
-        raise InputError(
-            f"Weights must be above 0, but are not in {rows_named(frame.index[bad])}. To leave rows out, use subset=."
-        )
-    if np.abs(np.log10(weights)).max() > 50:
-        raise InputError("Weights must lie between 1e-50 and 1e50. Rescale them.")
-    return weights.copy()
