@@ -94,7 +94,8 @@ def within(t: Translator, data: Tree, expr: Tree) -> Code:
             continue
         place, value = operands(step, "<-", "=")
         if is_call(place, "["):
-            place, value = place.unnamed[0], call("replace", *place.unnamed, value)
+            vector, index = place.unnamed
+            place, value = vector, call("replace", vector, index, value)
         pairs.append((word(place), value))
     result = with_columns(t, frame, tuple(pairs), in_turn=True)
     new = [name for name in result.columns if name not in frame.columns]

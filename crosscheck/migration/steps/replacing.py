@@ -136,6 +136,8 @@ class Replacement:
         slot = t.code(f"{whole}[{name!r}]")
         if name in whole.columns:
             wider, new = _room(t, slot, new)
+            if wider.kind != slot.kind and rows.kind == "logical" and not slot.value.isna().all():
+                return [f"{slot} = {_masked(wider, rows, new)}"]
             lines = [] if wider is slot else [f"{slot} = {wider}"]
         else:
             lines = [f"{slot} = {_empty(new, whole)}"]
@@ -144,9 +146,17 @@ class Replacement:
     def _elements(self, index: Tree, value: Tree) -> list[str]:
         t, whole, vector = self.t, self.whole, self.t.series(self.whole)
         wider, new = _room(t, vector, self._value(index, value))
+        if wider.kind != vector.kind and t(index).kind == "logical" and not vector.value.isna().all():
+            return [f"{whole} = {_masked(wider, holds(t, t(index)), new)}"]
         lines = [] if wider is whole else [f"{whole} = {wider}"]
         inner = t.binding(whole.text, wider.value)
         return [*lines, f"{whole}.loc[{Replacement(inner, inner.code(whole.text))._rows(index)}] = {new}"]
+
+
+def _masked(wider: Code, rows: Code, new: Code) -> str:
+    """In one statement, as the test may be about the vector in its old type."""
+    require(new.is_scalar or new.is_series, "values of another type for the picked rows alone")
+    return f"{wider}.mask({rows}, {new})"
 
 
 def _empty(new: Code, whole: Code) -> str:
