@@ -48,8 +48,7 @@ KINDS = (
     Kind("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", ".dta", "packages.read_stata", ("labels",)),
     Kind("a SAS file", rb"\0{12}\xc2\xea\x81\x60", ".sas7bdat", "packages.read_sas", ("labels", "catalog")),
     Kind("a SAS transport file", rb"HEADER RECORD\*{7}LIB", ".xpt", "packages.read_transport", ("labels", "catalog")),
-    Kind("a Parquet file", rb"PAR1[\x15\x19]", ".parquet", "arrow.read_arrow"),
-    Kind("a Feather file", rb"ARROW1\0", ".feather", "arrow.read_arrow"),
+    Kind("a Parquet file", rb"PAR1[\x15\x19]", ".parquet", "parquet.read_parquet"),
     Kind("a dBase file", rb"[\x03\x30-\x32\x43\x83\x8b\xf5].[\0-\x0c][\0-\x1f].{8}\0\0", ".dbf", "dbase.read_dbase"),
 )
 OTHER_KINDS = {
@@ -58,7 +57,7 @@ OTHER_KINDS = {
     rb"SQLite format 3\0|.{4}Standard (Jet|ACE) DB": "a database. Export the table as CSV",
     rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog of labels. Read the .sas7bdat file, with this one as the option catalog",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can open. Save it as .sas7bdat",
-    rb"FEA1.{0,8}\0": "a Feather file of version 1. Save it again with a current Arrow",
+    rb"FEA1.{0,8}\0|ARROW1\0": "a Feather file. Save it as Parquet",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "HTML or XML. Save it as xlsx from a spreadsheet",
     rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:': "a JSON file. Save it as CSV",
 }
@@ -80,7 +79,7 @@ def read(
     catalog: str | os.PathLike[str] | None = None,
     **unsupported: object,
 ) -> pd.DataFrame:
-    """Read a table from delimited text, a spreadsheet, or a file of R, SPSS, Stata, SAS, dBase, Parquet or Feather.
+    """Read a table from delimited text, a spreadsheet, or a file of R, SPSS, Stata, SAS, dBase or Parquet.
 
     The options are for what the file does not tell; an error or a warning names the one that is needed.
 

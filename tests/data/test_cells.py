@@ -40,6 +40,8 @@ def test_a_padded_first_cell_of_the_file_is_noticed(column):
         (("01/02/2024", "03/04/2024"), "'01/02/2024' in row 1.*2024-01-31"),
         (("1,5", "2,5", "about 3"), "'about 3' in row 3.*no number"),
         (("low dose", "low  dose"), "'low  dose' in row 2.*two categories"),
+        (("drug", "<b>drug</b>"), "in row 2.*two categories"),
+        (("0.5", "1.5", "(2.5)"), "minus sign in front"),
         (("placebo", "drug", "Placebo"), "'Placebo' in row 3.*'placebo' elsewhere"),
     ],
 )
@@ -176,3 +178,9 @@ def test_a_common_word_beside_a_few_numbers_is_a_category_with_a_warning():
 
 def test_grades_are_categories():
     assert rs.model_matrix("~ x", {"x": ["0", "1", "2", "3+"]}).shape[1] == 4
+
+
+def test_ids_that_a_spreadsheet_wrote_with_an_exponent_are_doubted(column):
+    with pytest.warns(UserWarning, match="cut to 6 digits"):
+        column("1.23457E+17", "1.23458E+17")
+    assert column("1.23456789012E+11", "1.23456789013E+11").tolist() == [123456789012, 123456789013]

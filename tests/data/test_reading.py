@@ -154,3 +154,22 @@ def test_a_wrong_path_is_explained(tmp_path):
         rs.read(tmp_path)
     with pytest.raises(rs.InputError, match="path of a file, not DataFrame"):
         rs.read(EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [("P0,n/a,n/a,n/a\n", ""), ("P0,unknown,-,-\n", ""), ("", "\nP9,,,\n"), ("", "Maria de la Cruz,,,\n")],
+)
+def test_a_subject_of_whom_little_is_known_is_no_margin(read, first, last):
+    rows = "Ann Lee,31,1,2\n" * 5
+    assert len(read(f"name,age,a,b\n{first}{rows}{last}", na="unknown")) == 6
+
+
+def test_units_below_the_header_are_left_out_with_a_warning(read):
+    with pytest.warns(UserWarning, match="Line 2 .* units .*'number mg'"):
+        assert_frame_equal(read(PLAIN.replace("\n", "\nnumber,mg,\n", 1)), EXPECTED)
+
+
+def test_a_first_line_that_looks_like_data_is_doubted(read):
+    with pytest.warns(UserWarning, match="looks like data: 'P1 31 0.5'"):
+        read("P1,31,0.5\nP2,33,1.5\n")

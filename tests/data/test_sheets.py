@@ -14,6 +14,7 @@ HEADER, ROWS = ["id", "dose", "town"], [[1, 1.5, "Mataró"], [2, 20, "Vic"], [3,
 EXPECTED = pd.DataFrame({"id": [1, 2, 3], "dose": [1.5, 20, np.nan], "town": ["Mataró", "Vic", "Vic"]})
 FORMS = {
     "title": [["Registry export"], [], HEADER, *ROWS],
+    "prose in cells": [["Sent by", "the ward", None], ["see", None, None], HEADER, *ROWS],
     "margins": [[], [], *([None, None, *row] for row in [HEADER, ROWS[0], [], *ROWS[1:]])],
     "note": [HEADER, *ROWS, [], ["Source: the registry"]],
     "numbers as text": [HEADER, ["1", "1.5", " Mataró "], ROWS[1], [3, "n/a", "Vic"]],
@@ -73,7 +74,7 @@ def test_dates_that_the_spreadsheet_half_converted_are_refused(read):
 
 
 def test_ids_that_the_spreadsheet_rounded_are_doubted(read):
-    with pytest.warns(UserWarning, match="'id' .* over 15 digits"):
+    with pytest.warns(UserWarning, match="'id' .* cut to 15 digits"):
         read(workbook(data=[["id", "t"], [1.23456789012345e17, 1], [1.23456789012345e17, 2]]))
 
 

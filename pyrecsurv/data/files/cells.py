@@ -20,6 +20,7 @@ from pyrecsurv.errors import counted, shown, warn
 
 WHOLE = re.compile(r"-?[0-9]+")
 SPACED = re.compile(r"-?[1-9][0-9]{0,2}(?: [0-9]{3})+(?:[.,][0-9]+)?")
+MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?[a-z]+ ?/?>|&nbsp;|(\*\*|`)(.+)\1")
 TYPOGRAPHY = str.maketrans("\u2018\u2019\u00b4\u2013\u2014", "'''--")
 EXACT = 2**53  # Above this, a float skips whole numbers.
 MOST_CATEGORIES = 50
@@ -94,7 +95,7 @@ class Cells:
             return self._whole()
         if are_numbers(values, mark):
             return self._spread(as_floats(values, mark), np.nan)
-        if all(cell.lower() in ANSWERS for cell in values):
+        if all(cell.lower() in ANSWERS for cell in values) and not {"S", "Y"} <= set(values):
             return self._one_spelling()._text()
         if not self._doubt_strays(mark):
             self._doubt_spellings()
@@ -185,7 +186,9 @@ class Cells:
         if are_grades(numbers, strays):
             return False
         stray = next((cell for cell in strays if not is_number(cell)), strays[0])
-        if is_number(stray):
+        if re.fullmatch(r"\([0-9.,]+\)|[0-9.,]+-", stray):
+            mend = "If it is negative, write it with a minus sign in front."
+        elif is_number(stray):
             mend = f"The decimal mark is '{mark}' by the option decimal or the rest of the file."
         message = (
             f"{self.where(stray)}, which is no number, so the column stays text. {mend} "
@@ -202,7 +205,7 @@ class Cells:
             return
         first: dict[str, str] = {}
         for cell in self.values:
-            letters = unicodedata.normalize("NFKD", cell.translate(TYPOGRAPHY)).casefold()
+            letters = unicodedata.normalize("NFKD", MARKUP.sub(r"\2", cell).translate(TYPOGRAPHY)).casefold()
             folded = re.sub("[\\s\u0300\u0301\u0308]", "", letters).rstrip(".")
             other = first.setdefault(folded, cell)
             if other.replace("\u00a0", " ") != cell.replace("\u00a0", " "):

@@ -83,6 +83,17 @@ def with_packed_dates(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return table
 
 
+def doubt_rounding(label: str, values: Any, digits: int, request: Request) -> None:
+    """Long numbers that all end after `digits` digits were cut by a spreadsheet, which ruins ids."""
+    if values.dtype.kind not in "if" or not len(known := np.abs(values[~np.isnan(values)])):
+        return
+    if known.min() >= 10.0 ** max(digits, 11) and all(
+        float(f"{x:.{digits}g}") == x for x in known[:1000].astype(float)
+    ):
+        message = f"Column '{label}' has long numbers cut to {digits} digits, as a spreadsheet cuts them."
+        request.doubt(label, f"{message} If they are ids, some may have merged: export them again, as text.", "as id")
+
+
 def whole_if_possible(numbers: Any) -> Any:
     """Most formats store every number as a float, but ids and counts should read as they do from CSV."""
     is_whole = (np.abs(numbers) < EXACT) & (numbers == np.floor(numbers))

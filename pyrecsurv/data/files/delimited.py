@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.data.files.cells import EXACT, Cells
-from pyrecsurv.data.files.columns import mark_of, typed, without_unnamed_blanks
+from pyrecsurv.data.files.columns import doubt_rounding, mark_of, typed, without_unnamed_blanks
 from pyrecsurv.data.files.decoding import GIVE_ENCODING, as_utf8
 from pyrecsurv.data.files.lines import Lines
 from pyrecsurv.data.files.margins import SAMPLE
@@ -21,6 +21,7 @@ from pyrecsurv.data.files.request import Request
 from pyrecsurv.data.files.words import MISSING
 from pyrecsurv.errors import InputError
 
+SHOWN_DIGITS = 6  # Excel writes a long number to CSV as 1.23457E+17.
 # Before 3.1, pandas by default misreads the last digit of a float, which makes and breaks ties.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
@@ -66,6 +67,8 @@ def _typed(body: Lines, labels: list[str], request: Request) -> pd.DataFrame:
     seen = {label: likely for label in labels if _has_fractions(table[label])}
     for label, values in typed(texts, mark_of(texts, request, seen, "," if body.sep == ";" else ".")).items():
         table[label] = values
+    for label in labels if b"E+" in body.text else ():
+        doubt_rounding(label, table[label].to_numpy(), SHOWN_DIGITS, request)
     return table
 
 

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import TypeAlias
 
 from pyrecsurv.data.files.dates import date_parts
 from pyrecsurv.data.files.decimals import is_number
-from pyrecsurv.data.files.words import MISSING, PLACEHOLDERS, TRUTHS
+from pyrecsurv.data.files.words import MISSING, PLACEHOLDERS, TRUTHS, UNKNOWN
 from pyrecsurv.errors import InputError, shown, warn
 
 Row: TypeAlias = tuple[int, list[str]]  # The line and the trimmed cells of a row that is not blank.
 
 SAMPLE = 100  # The rows at each end that decide where the table is.
 HEADER_FIRST = "If there are lines above the header, give their number in the option skip."
+YEAR = re.compile(r"(19|20)\d\d")
 TOTAL = re.compile(r"(grand |gran )?(total(s|es)?|sum|suma)( general)?:?", re.IGNORECASE)
 STATISTIC = re.compile(r"(mean|average|median|count|media|mediana|mitjana|promedio|n|sd|min|max):?", re.IGNORECASE)
 NOTE = re.compile(
@@ -39,13 +41,13 @@ def header_of(rows: Sequence[Row]) -> int:
     for at, (_, cells) in enumerate(rows[:-1]):
         if 2 * _filled(cells) <= len(used) or cells[0].startswith(("# ", "```")) or len(used) < 2:
             continue
-        if any(_is_datum(cell) and not re.fullmatch(r"(19|20)\d\d", cell) for cell in cells):
+        if any(_is_datum(cell) and not YEAR.fullmatch(cell) for cell in cells):
             if at and _names_of(rows[at - 1][1], rows[at:]):
                 break
             continue
-        below = rows[at + 1][1]
+        below = enumerate(takewhile(lambda row: not _has_data(row[1]), rows[at + 1 : at + 6]), at + 2)
         # Names of groups, or a line such as "Source, Registry", have gaps that the header below them fills.
-        if _names_of(below, rows[at + 2 :]) and _merit(below) > _merit(cells):
+        if any(_merit(other) > _merit(cells) and _names_of(other, rows[after:]) for after, (_, other) in below):
             continue
         return at if any(_typed_columns(rows[at + 1 :])) else 0
     return 0
@@ -59,6 +61,9 @@ def check_header(header: Row, rows: Sequence[Row], place: str) -> None:
     is_data = len(numbers) == _filled(names) or len(set(numbers)) < len(numbers)
     if 2 * filled[1:].count("") >= len(filled) > 0 or is_data:
         raise InputError(f"{place} is not a header that names the columns. {HEADER_FIRST}")
+    typed = _typed_columns(rows)
+    if typed and all(_is_datum(names[at]) and not YEAR.fullmatch(names[at]) for at in typed):
+        warn(f"{place} is taken for the names of the columns, but looks like data: '{_quoted(names)}'.")
 
 
 def is_subheader(rows: Sequence[Row], place: str) -> bool:
@@ -67,10 +72,12 @@ def is_subheader(rows: Sequence[Row], place: str) -> bool:
     typed = _typed_columns(rows[1:])
     if len(rows) < 3 or _has_data(cells) or len(typed) < 2:
         return False
-    if not any(cells[at] not in MISSING for at in typed if at < len(cells)):
+    above = [cells[at] for at in typed if at < len(cells)]
+    if not any(map(_is_word, cells)):  # Such as a rule of dashes.
+        return any(cell not in MISSING for cell in above)
+    if not any(map(_is_word, above)) or any(UNKNOWN.fullmatch(cell.lower()) for cell in above):
         return False
-    if any(map(_is_word, cells)):
-        warn(f"{place} is left out, as units or descriptions below the header: '{_quoted(cells)}'.")
+    warn(f"{place} is left out, as units or descriptions below the header: '{_quoted(cells)}'.")
     return True
 
 
@@ -89,6 +96,8 @@ def footer_of(head: Sequence[Row], tail: Sequence[Row], name: str, unit: str) ->
             first = at
         elif not sparse or _is_datum(opening):
             break
+        elif lead not in typed and len(cells) == len(tail[0][1]) and _is_like(opening, lead, body[: at - len(tail)]):
+            break  # A subject of whom little is known.
         elif (apart and len(cells) != len(tail[0][1])) or (
             not _has_data(cells) and (apart or (lead in typed and " " in opening) or opening.count(" ") > 2)
         ):
@@ -108,6 +117,12 @@ def holds_table(rows: Sequence[Row]) -> bool:
 
 def _is_datum(cell: str) -> bool:
     return is_number(cell) or cell.lower() in TRUTHS or date_parts(cell) is not None
+
+
+def _is_like(cell: str, place: int, rows: Sequence[Row]) -> bool:
+    """Whether it has about as many words as others of its column."""
+    spaces = [cells[place].count(" ") for _, cells in rows if place < len(cells) and cells[place] and _has_data(cells)]
+    return bool(spaces) and cell.count(" ") <= 3 * max(spaces)
 
 
 def _is_word(cell: str) -> bool:

@@ -102,7 +102,7 @@ class Request:
     def coerces(self, label: str) -> bool:
         return self.uses is not None and label in self.uses.coerced
 
-    def doubt(self, label: str, message: str, refuse: Literal["always", "if used", "as term"]) -> None:
+    def doubt(self, label: str, message: str, refuse: Literal["always", "if used", "as term", "as id"]) -> None:
         """A column can be read in two ways. It never stops an analysis that does not use it.
 
         Where the uses are unknown, only "always" refuses. Otherwise the column is left as text, with a warning.
@@ -112,6 +112,8 @@ class Request:
             stops = refuse == "always"
         elif refuse == "as term":
             stops = label in uses.terms | uses.numbers or (uses.everything and label not in uses.names)
+        elif refuse == "as id":
+            stops = label in uses.names - uses.terms - uses.numbers - uses.coerced
         else:
             stops = self.is_used(label)
         if stops:

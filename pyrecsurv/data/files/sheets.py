@@ -11,7 +11,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from pyrecsurv.data.files.cells import Cells, tidied
-from pyrecsurv.data.files.columns import from_objects, mark_of, typed, without_unnamed_blanks
+from pyrecsurv.data.files.columns import doubt_rounding, from_objects, mark_of, typed, without_unnamed_blanks
 from pyrecsurv.data.files.dates import date_parts
 from pyrecsurv.data.files.margins import SAMPLE, Row, check_header, footer_of, header_of, holds_table, is_subheader
 from pyrecsurv.data.files.packing import Source
@@ -19,7 +19,7 @@ from pyrecsurv.data.files.request import Request
 from pyrecsurv.data.files.sheet_xml import Parts
 from pyrecsurv.errors import InputError
 
-MOST_DIGITS = 1e15  # A spreadsheet rounds a longer number as it is typed.
+MOST_DIGITS = 15  # A spreadsheet rounds a longer number as it is typed.
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _typed(rows: list[tuple[int, list[Any]]], labels: list[str], request: Reques
         kinds = {type(cell) for cell in column if cell != ""}
         if kinds <= {float, int} or kinds <= {datetime.date, datetime.datetime} or kinds == {bool}:
             columns[label] = from_objects([None if cell == "" else cell for cell in column])
-            _doubt_rounding(label, columns[label], request)
+            doubt_rounding(label, columns[label], MOST_DIGITS, request)
         else:
             mixed[label] = column
             _doubt_swaps(label, column, request)
@@ -129,12 +129,6 @@ def _typed(rows: list[tuple[int, list[Any]]], labels: list[str], request: Reques
     mark = mark_of([cells_of(label, column).spaced() for label, column in blanked.items()], request, {}, None)
     texts = [cells_of(label, [_text(cell, mark) for cell in column]).tidy() for label, column in mixed.items()]
     return pd.DataFrame(columns | typed(texts, mark))
-
-
-def _doubt_rounding(label: str, values: Any, request: Request) -> None:
-    if values.dtype.kind in "if" and len(known := np.abs(values[~np.isnan(values)])) and known.min() >= MOST_DIGITS:
-        message = f"Column '{label}' has numbers of over 15 digits, which a spreadsheet rounds, so ids may have merged."
-        request.doubt(label, f"{message} Enter them again, as text.", "if used")
 
 
 def _doubt_swaps(label: str, column: Any, request: Request) -> None:

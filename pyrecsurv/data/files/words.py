@@ -9,6 +9,7 @@ PLACEHOLDERS = {
     *(".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "??"),
     *("n/d", "n.d.", "s/d", "nulo", "nul", "ns/nc", "sin datos", "sin dato", "sense dades", "no consta"),
     *("no disponible", "perdido", "perdut", "#n/a", "#n/d", "#null!", "#¡nulo!"),
+    *("0000-00-00", "0000-00-00 00:00:00", "00/00/0000"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Of Stata and SAS.
 }
 # They say that a value is not known, but among a few codes they may be one more category.

@@ -1,4 +1,4 @@
-"""Parquet and Feather files.
+"""Parquet files.
 
 arro3 reads them, and not pyarrow, which pandas would import at every start whether or not such a file is read.
 """
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arro3.core import DataType, Table, dictionary_dictionary
-from arro3.io import read_ipc, read_parquet
+from arro3.io import read_parquet as open_parquet
 
 from pyrecsurv.data.files.columns import from_objects, with_declared_text
 from pyrecsurv.data.files.limits import check_expansion, check_shape
@@ -21,8 +21,10 @@ from pyrecsurv.errors import InputError, warn
 BATCH = 8192
 
 
-def read_arrow(source: Source, request: Request) -> pd.DataFrame:
-    with request.parsing("a Parquet or Feather file"):
+def read_parquet(source: Source, request: Request) -> pd.DataFrame:
+    with request.parsing("a Parquet file"):
+        if not source.content.endswith(b"PAR1"):  # arro3 would print a panic of its own.
+            raise ValueError("its footer is missing")
         table = _table(source, request)
         # A batch that spans two groups of rows has lost the order of its levels. One of a single row cannot.
         first = _batches(source, 1).read_next_batch()
@@ -45,8 +47,7 @@ def read_arrow(source: Source, request: Request) -> pd.DataFrame:
 
 
 def _batches(source: Source, rows: int) -> Any:
-    stream = io.BytesIO(source.content)
-    return read_parquet(stream, batch_size=rows) if source.content.startswith(b"PAR1") else read_ipc(stream)
+    return open_parquet(io.BytesIO(source.content), batch_size=rows)
 
 
 def _table(source: Source, request: Request) -> Table:
