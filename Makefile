@@ -11,6 +11,7 @@ demo: $(READY)
 # The second run interprets the kernels, where an index out of bounds is an error.
 test: $(READY)
 	@.ci/install-r $(BIN)/python
+	@.ci/install-chromium
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q tests/numerics tests/cox/test_by_hand.py tests/cox/test_kernels.py tests/counts/test_series.py \
 		tests/curves/test_curves_by_hand.py tests/mixed/test_mixed_algebra.py tests/multistate/test_expectation.py \

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from pyrecsurv.recurrent.mirecsurv import rec_ev_fit
     from pyrecsurv.recurrent.model import recurrent
     from pyrecsurv.recurrent.table import layout
+    from pyrecsurv.report.writing import report
     from pyrecsurv.simulation.bootstrap import bootstrap
     from pyrecsurv.simulation.cohort import simulate_cohort
     from pyrecsurv.simulation.running import open_study, replicate
@@ -87,6 +88,7 @@ __all__ = [
     "rec_ev_sim",
     "recurrent",
     "replicate",
+    "report",
     "simulate_cohort",
     "spatial",
     "spells",
@@ -139,6 +141,7 @@ _HOMES = {
     "rec_ev_sim": ".simulation.survsim",
     "recurrent": ".recurrent.model",
     "replicate": ".simulation.running",
+    "report": ".report.writing",
     "simulate_cohort": ".simulation.cohort",
     "spells": ".records.spells",
     "surv_split": ".records.split",
@@ -158,7 +161,7 @@ class _Package(ModuleType):
         return vars(self).setdefault(name, module if name in _MODULES else getattr(module, name))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """Importing the folder `recurrent` must not put it in the place of the function."""
+        """Importing the folder `recurrent` or `report` must not put it in the place of the function."""
         if not (name in _HOMES and isinstance(value, ModuleType)):
             super().__setattr__(name, value)
 

@@ -42,6 +42,11 @@ def listing(values: Any, most: int = 5) -> str:
     return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
 
 
+def joined(names: Sequence[str]) -> str:
+    """All of `names`, as a sentence lists them."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
 def rows_named(labels: Any) -> str:
     return f"row{'s' if len(labels) > 1 else ''} {listing(labels)}"
 

@@ -29,7 +29,7 @@ def effects(tidy: pd.DataFrame, ratio: str | None, infinite: Collection[str]) ->
 
 def estimate_cells(tidy: pd.DataFrame, ratio: str | None, infinite: Collection[str]) -> Cells:
     table = effects(tidy, ratio, infinite)
-    tested = "p_value" in table and tidy["p_value"].notna().any()
+    tested = "p_value" in table and bool(tidy["p_value"].notna().any())
     rows = [
         [str(row.term), *with_interval(row.estimate, row.conf_low, row.conf_high, ratio is not None)]
         + ([journal_p(row.p_value)] if tested else [])
@@ -38,10 +38,11 @@ def estimate_cells(tidy: pd.DataFrame, ratio: str | None, infinite: Collection[s
     return ["Term", ratio_title(ratio) if ratio else "Estimate", "95% interval", *["p"] * tested], rows
 
 
-def missing_estimates(coef: pd.Series, infinite: Sequence[str]) -> list[str]:
-    """Why the table has NA."""
+def table_notes(coef: pd.Series, ratio: str | None, infinite: Sequence[str]) -> list[str]:
+    """Why the table has NA, and which row is no ratio."""
     causes = {
         "the estimate is infinite": [name for name in infinite if name in coef.dropna().index],
         "the data cannot separate the effect from the rest of the model": list(coef.index[coef.isna()]),
     }
-    return [f"NA for {listing(names, 10)}: {cause}." for cause, names in causes.items() if names]
+    notes = [f"NA for {listing(names, 10)}: {cause}." for cause, names in causes.items() if names]
+    return notes + ["The intercept's row is exp(intercept), and no ratio."] * bool(ratio and "(Intercept)" in coef)

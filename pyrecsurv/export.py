@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from numbers import Integral, Real
 
 import pandas as pd
@@ -10,7 +11,7 @@ from pyrecsurv.printing import Cells, number, p_value
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[iI]nf)", re.ASCII)
 # What a column of figures may hold: counts, limits, intervals, shares and ranges.
-FIGURES = re.compile(r"(?:[-+<>\u2212\u2013\d\s.,%()/]|(?<=[\d.])e|NA|Inf|to|se|rel)*")
+FIGURES = re.compile(r"(?:[-+<>\u2212\u2013\d\s.,%()/]|(?<=[\d.])e|NA|Inf|to|se|rel|unequal)*")
 CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff\ud800-\udfff]")
 # An underscore between letters, a sign before a number and a lone ampersand are no markup.
 MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]|~^$]|<(?![\d\s=])|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
@@ -90,7 +91,7 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     if table.index.names == [None] and table.index.dtype.kind in "iu":
         return table
     names = ["" if name is None else str(name) for name in table.index.names]
-    labels = table.index.to_frame(index=False, allow_duplicates=True).set_axis(names, axis=1)
+    labels = table.index.set_names(range(len(names))).to_frame(index=False).set_axis(names, axis=1)
     return pd.concat([labels, table.reset_index(drop=True)], axis=1)
 
 
@@ -119,7 +120,10 @@ def csv_table(table: pd.DataFrame, *, header: bool = True) -> str:
     table = flat(table)
     columns = {at: _inert_column(column) for at, (_, column) in enumerate(table.reset_index(drop=True).items())}
     names = [_inert(str(name)) for name in table.columns]
-    return str(pd.DataFrame(columns).to_csv(index=False, header=header and names, lineterminator="\n"))
+    written = partial(pd.DataFrame(columns).to_csv, index=False, header=header and names)
+    text = str(written(lineterminator="\n"))
+    # Python quotes a cell with a carriage return only if lines end in one.
+    return str(written(lineterminator="\r\n")) if "\r" in text else text
 
 
 def _inert(text: str) -> str:

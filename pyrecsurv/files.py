@@ -58,6 +58,14 @@ def output_path(given: PathLike, inputs: Iterable[PathLike] = (), *, new_folders
     return path
 
 
+def page_path(given: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """As output_path(). The ending keeps a slip of the hand from replacing a data file with a report."""
+    path = output_path(given, inputs)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write {path}: a report is a web page, so its name must end in .html.")
+    return path
+
+
 def _check_replaceable(target: Path, path: Path) -> None:
     """Renaming a draft would replace a device or a protected file too."""
     if target.is_dir():

@@ -12,7 +12,7 @@ from pyrecsurv.errors import InputError, check_choice, check_fraction
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.penalties import EvenSplines
 from pyrecsurv.numerics.linalg import independent_columns, inverse, quadratic_test
-from pyrecsurv.printing import Block, degrees, number, p_value, rounded
+from pyrecsurv.printing import Block, Cells, degrees, journal_p, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def table_of(rows: list[Row]) -> pd.DataFrame:
     return table.assign(p_value=special.chdtrc(np.maximum(table["df"], LEAST_DF), table["chisq"]))
 
 
-def _splines(coding: Coding) -> dict[str, EvenSplines]:
+def splines_of(coding: Coding) -> dict[str, EvenSplines]:
     return {label: penalty.splines for label, penalty in coding.penalties.items() if penalty.splines is not None}
 
 
@@ -71,9 +71,9 @@ def penalised_blocks(found: Penalised | None, coding: Coding, coefficients: pd.D
     if found is None:
         return [coefficients]
     shown = np.ones(len(coefficients), dtype=bool)
-    for label in _splines(coding):
+    for label in splines_of(coding):
         shown[coding.slices[label]] = False
-    tests = found.tests.loc[[f"{label}, {part}" for label in _splines(coding) for part in ("linear", "nonlin")]]
+    tests = found.tests.loc[[f"{label}, {part}" for label in splines_of(coding) for part in ("linear", "nonlin")]]
     cells = {name: ["" if np.isnan(value) else number(value) for value in tests[name]] for name in ("coef", "se")}
     cells |= {"chi-square": [rounded(value, 2) for value in tests["chisq"]]}
     cells |= {"df": list(map(degrees, tests["df"])), "p": list(map(p_value, tests["p_value"]))}
@@ -84,12 +84,23 @@ def penalised_blocks(found: Penalised | None, coding: Coding, coefficients: pd.D
     return [coefficients[shown], pd.DataFrame(cells, index=tests.index), "\n".join(lines)]
 
 
+def penalised_tables(found: Penalised | None, coding: Coding, estimates: Cells) -> list[Cells]:
+    """The same for a journal: a coefficient of a spline's basis is no effect."""
+    if found is None or not splines_of(coding):
+        return [estimates]
+    (headers, rows), basis = estimates, [coding.slices[label] for label in splines_of(coding)]
+    others = [row for k, row in enumerate(rows) if not any(own.start <= k < own.stop for own in basis)]
+    tests = found.tests.loc[[f"{label}, {part}" for label in splines_of(coding) for part in ("linear", "nonlin")]]
+    cells = [[row.Index, rounded(row.chisq, 2), degrees(row.df), journal_p(row.p_value)] for row in tests.itertuples()]
+    return [(headers, others)] * bool(others) + [(["Spline", "Chi-square", "df", "p"], cells)]
+
+
 def plot_smooth(fit: Fit, coding: Coding, x: Floats, term: str | None, level: float, ax: "Axes | None") -> "Axes":
     """`x` has the fitted rows' columns."""
     from pyrecsurv.plots.smooth import draw
 
     check_fraction("level", level)
-    smooths = _splines(coding)
+    smooths = splines_of(coding)
     if not smooths:
         raise InputError("The model has no pspline() term to draw.")
     labels = {splines.variable: label for label, splines in smooths.items()} | {label: label for label in smooths}

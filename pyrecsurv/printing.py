@@ -44,6 +44,13 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}f}" if ordinary else f"{value:#.3g}"
 
 
+def amount(value: float) -> str:
+    """A measurement in prose: whole from 1,000, and otherwise with three or four digits."""
+    if 999.95 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.{4 if 100 <= abs(value) < 1000 else 3}g}" if math.isfinite(value) else number(value)
+
+
 def rounded(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if math.isfinite(value) else number(value)
 

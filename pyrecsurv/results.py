@@ -13,7 +13,7 @@ from scipy import special
 from pyrecsurv.arguments import spelling
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.errors import ConvergenceWarning, InputError, check_fraction, listing, refuse_arguments, suggestion, warn
-from pyrecsurv.estimates import estimate_cells, missing_estimates, with_ratios
+from pyrecsurv.estimates import estimate_cells, table_notes, with_ratios
 from pyrecsurv.export import csv_table, rounded_cells, typeset
 from pyrecsurv.files import PathLike, output_path, write_atomically
 from pyrecsurv.formula.coding import Coding
@@ -68,7 +68,7 @@ class Result(ABC):
         return text
 
     def _numbers(self) -> pd.DataFrame:
-        """The table to export with every digit. A result that has no tidy() overrides this."""
+        """The table to export with every digit."""
         return self.tidy()  # type: ignore[attr-defined]
 
     def _tables(self) -> list[Cells]:
@@ -226,7 +226,10 @@ class Fit(Result):
         return [estimate_cells(self.tidy(), self._ratio_name, self._infinite)]
 
     def _footnotes(self) -> list[str]:
-        return [*missing_estimates(self.coef, self._infinite), *super()._footnotes()]
+        return [*self._table_notes(), *super()._footnotes()]
+
+    def _table_notes(self) -> list[str]:
+        return table_notes(self.coef, self._ratio_name, self._infinite)
 
     def _coefficient_table(self, se_name: str = "se") -> pd.DataFrame:
         tidy = self.tidy().set_index("term")

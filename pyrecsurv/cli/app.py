@@ -7,9 +7,10 @@ import typer
 
 import pyrecsurv as rs
 from pyrecsurv.cli import checks, reading, study
+from pyrecsurv.cli.documents import Documents
 from pyrecsurv.cli.output import as_json, working
 from pyrecsurv.cli.streams import DISAGREEMENT, reporting, show
-from pyrecsurv.errors import counted
+from pyrecsurv.errors import InputError, counted
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -31,6 +32,7 @@ def commands(
 
 @app.command()
 def fit(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(readable=False, help="A table with one row per spell at risk.")],
     formula: Annotated[str, typer.Option(help="As in R: 'Surv(start, stop, event) ~ x1 + x2'.")],
     id: Annotated[str, typer.Option(metavar="COL", help="The column that names the subject.")],
@@ -68,9 +70,16 @@ def fit(
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     crosscheck: Annotated[bool, typer.Option("--crosscheck", help="Run the same analysis in R, and compare.")] = False,
     timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="R's time for that: 1800.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a page for a colleague.")] = None,
+    title: Annotated[str | None, typer.Option(help="The title of that page.")] = None,
+    export: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="OUT", help="Write the estimates: .md, .tex or .csv. Repeat for several."),
+    ] = None,
 ) -> None:
     """Fit a recurrent-event model to a file. Messages count rows from 1, below the header."""
-    with reporting():
+    with reporting() as raised:
+        documents = Documents.checked(file, report, title, export or [])
         with working(f"Reading {file.name}"):
             options = (table, sheet, sep, decimal, encoding, skip, n_rows, na, date_format, labels, catalog)
             data = reading.table_for(file, formula, [id], [prior_time, prior_episodes], *options)
@@ -94,17 +103,23 @@ def fit(
                 n_jobs=jobs,
                 progress=progress,
             )
-        report = None
+        cautions = [str(warning.message) for warning in raised if issubclass(warning.category, UserWarning)]
+        agreement, failure = None, None
         if not json:
             show(result.summary())
         try:
-            report = checks.compared(result, timeout) if crosscheck else None
+            agreement = checks.compared(result, timeout) if crosscheck else None
+        except InputError as error:
+            failure = str(error)
         finally:  # The fit is not lost if R fails.
             if json:
-                show(as_json(result, model, report))
-        if report is not None and not json:
-            show(f"\n{report}")
-    if report is not None and not report.ok:
+                show(as_json(result, model, agreement))
+        if agreement is not None and not json:
+            show(f"\n{agreement}")
+        documents.write(result, failure or agreement, cautions, context)
+        if failure:
+            raise InputError(failure)
+    if agreement is not None and not agreement.ok:
         raise typer.Exit(DISAGREEMENT)
 
 

@@ -31,12 +31,12 @@ def show(result: object) -> None:
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
+def reporting() -> Iterator[list[warnings.WarningMessage]]:
     """A failure is one message. A warning is one line after the result, without Python's source."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            yield
+            yield caught
         except InputError as error:
             _stop(f"Error: {error}", BAD_INPUT)
         except MemoryError:

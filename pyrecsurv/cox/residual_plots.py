@@ -14,6 +14,7 @@ from pyrecsurv.cox.by_row import on_fitted_rows
 from pyrecsurv.errors import InputError, check_choice
 from pyrecsurv.formula.bases import natural_splines
 from pyrecsurv.formula.values import Factor, as_factor, as_numbers
+from pyrecsurv.plots import canvas
 from pyrecsurv.plots import residuals as pictures
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def smooth(x: Floats, y: Floats, df: int, variance: float | None = None) -> pd.D
 def plot_trends(test: ZphTest, terms: list[str], df: int, resid: bool, se: bool, ax: Axes | None) -> Axes:
     if ax is not None and len(terms) > 1:
         raise InputError(f"One Axes holds one term. Name it, as in plot({terms[0]!r}, ax=ax).")
-    panels = pictures.panels(len(terms), ax)
+    panels = canvas.panels(len(terms), ax)
     for term, panel in zip(terms, panels, strict=True):
         points = pd.DataFrame({"x": test.x, "y": test.y[term], "time": test.time}).dropna()
         curve = smooth(points["x"].to_numpy(), points["y"].to_numpy(), df, test.var.loc[term, term] if se else None)
@@ -90,7 +91,7 @@ def _influence(
     if ax is not None and len(terms) > 1:
         raise InputError(f"One Axes holds one coefficient. Name it, as in terms={terms[0]!r}.")
     x, label, levels = (np.arange(fit.n), "Row, by position", ()) if against is None else _axis(fit, against)
-    panels, unit = pictures.panels(len(terms), ax), ", in standard errors" if type == "dfbetas" else ""
+    panels, unit = canvas.panels(len(terms), ax), ", in standard errors" if type == "dfbetas" else ""
     for name, panel in zip(terms, panels, strict=True):
         points = pd.DataFrame({"x": x, "y": table[name].to_numpy(), "event": fit._design.timeline.event}, table.index)
         pictures.draw_points(points.dropna(), None, label, f"Influence{unit}", levels, panel)

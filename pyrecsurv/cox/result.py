@@ -14,8 +14,8 @@ from pyrecsurv.cox.prediction import predict
 from pyrecsurv.cox.residuals import residuals
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, counted, refuse_arguments
-from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
-from pyrecsurv.printing import Block, degrees, number, p_value, rounded
+from pyrecsurv.penalised_result import Penalised, penalised_blocks, penalised_tables, plot_smooth
+from pyrecsurv.printing import Block, Cells, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -131,6 +131,9 @@ class CoxFit(Fit):
     @property
     def _ratio_name(self) -> str:
         return "HR"
+
+    def _tables(self) -> list[Cells]:
+        return penalised_tables(self.penalised, self._design.coding, *super()._tables())
 
     def _blocks(self) -> list[Block]:
         sizes = f"{counted(self.n, 'row')}, {counted(self.n_events, 'event')}; {self._settings.ties.title()} ties."

@@ -97,13 +97,16 @@ class Imputed(Result, Sequence[pd.DataFrame]):
     def plot(self, kind: str = "trace", column: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Each chain's mean ("trace") or standard deviation ("trace_sd") by iteration, or the "distribution" of the
         imputed values against the observed. With no `column` each gets a panel, and the first is returned."""
-        from pyrecsurv.plots.chains import draw_trace, draw_values, panels
+        from pyrecsurv.plots.canvas import panels
+        from pyrecsurv.plots.chains import draw_trace, draw_values
 
         check_choice("kind", kind, ["trace", "trace_sd", "distribution"])
         if not self._drawn:
             raise InputError("Nothing was drawn, so there is nothing to plot.")
         check_choice("column", column, [*self._drawn, None])
         names = list(self._drawn) if column is None else [column]
+        if ax is not None and len(names) > 1:
+            raise InputError("ax has room for one column. Name it, as column=.")
         made = panels(len(names), ax)
         for name, panel in zip(names, made, strict=True):
             one, title = self._drawn[name], f"{name} ({self.methods[name]})"

@@ -144,9 +144,6 @@ class Measures(Result):
         names = pairs_of([(self.states[i], self.states[j]) for i, j in self._moves])
         return _shaped(self._process(covariates, None).kernel(t)[:, sources, targets], times, t, names)
 
-    def _numbers(self) -> pd.DataFrame:
-        return self.jump_probabilities()
-
     def _at(self, times: Any, covariates: Covariates, start: Any, *, endless: bool = False) -> tuple[Process, Floats]:
         t, process = checked_times(times, endless=endless), self._process(covariates, start)
         self._check_reach(process, float(t.max()))

@@ -12,8 +12,8 @@ from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refu
 from pyrecsurv.numerics.linalg import combine
 from pyrecsurv.parametric.survreg_design import SurvregDesign
 from pyrecsurv.parametric.survreg_likelihood import RowTerms
-from pyrecsurv.penalised_result import Penalised, penalised_blocks, plot_smooth
-from pyrecsurv.printing import Block, degrees, number, p_value, rounded
+from pyrecsurv.penalised_result import Penalised, penalised_blocks, penalised_tables, plot_smooth
+from pyrecsurv.printing import Block, Cells, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
 
 if TYPE_CHECKING:
@@ -176,6 +176,9 @@ class SurvregFit(Fit):
     @property
     def _ratio_name(self) -> str | None:
         return "TR" if self._design.distribution.of_log_time else None
+
+    def _tables(self) -> list[Cells]:
+        return penalised_tables(self.penalised, self._design.coding, *super()._tables())
 
     def _blocks(self) -> list[Block]:
         design, bounds, test = self._design, self._design.bounds, self.tests.iloc[0]

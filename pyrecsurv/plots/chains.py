@@ -5,27 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import InputError
 from pyrecsurv.plots.canvas import COLOURS, axes, plain
 
 MOST_LINES = 50
 MOST_BARS = 30
-
-
-def panels(count: int, given: Axes | None) -> list[Axes]:
-    if count == 1:
-        return [axes(given)]
-    if given is not None:
-        raise InputError("ax has room for one column. Name it, as column=.")
-    from matplotlib import pyplot
-
-    across = min(count, 2 if count <= 4 else 3)
-    down = -(-count // across)
-    figure = pyplot.figure(figsize=(4.4 * across, 3.2 * down), layout="constrained")
-    made = [figure.add_subplot(down, across, k + 1) for k in range(count)]
-    for panel in made:
-        panel.spines[["top", "right"]].set_visible(False)
-    return made
 
 
 def draw_trace(chains: Floats, label: str, title: str, ax: Axes) -> None:

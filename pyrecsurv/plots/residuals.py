@@ -12,20 +12,6 @@ from pyrecsurv.plots.canvas import COLOURS, axes
 from pyrecsurv.printing import p_value
 
 
-def panels(count: int, ax: Axes | None) -> list[Axes]:
-    if count == 1:
-        return [axes(ax)]
-    from matplotlib import pyplot
-
-    columns = 2 if count in (2, 4) else 3
-    rows = -(-count // columns)
-    figure = pyplot.figure(figsize=(4.0 * columns, 3.2 * rows), layout="constrained")
-    made = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for panel in made:
-        panel.spines[["top", "right"]].set_visible(False)
-    return made
-
-
 def add_legend(drawn: list[Axes]) -> Axes:
     """One legend above all the panels. Returns the first."""
     first = drawn[0]

@@ -72,7 +72,7 @@ def rec_ev_fit(
     check_columns(data, id=id, prev_ep=prev_ep, risk_bef=risk_bef, old_ind=old_ind)
 
     read = CoxFormula.read(formula, data, outside_dot=(id, prev_ep, risk_bef, old_ind))
-    histories = read_histories(read, id, _on_one_clock(read, id, prev_ep))
+    histories = read_histories(read, id, on_one_clock(read, id, prev_ep))
     at_risk_before = _at_risk_before(histories, data, risk_bef)
     time = np.abs(read_prior_time(histories, data, old_ind, "old_ind"))
     if (contrary := at_risk_before != (time > 0)).any():
@@ -136,7 +136,7 @@ def gap_ends(node: Node) -> dict[str, Name] | None:
     return None
 
 
-def _on_one_clock(read: CoxFormula, id: str, prev_ep: str) -> Surv:
+def on_one_clock(read: CoxFormula, id: str, prev_ep: str) -> Surv:
     """The response as spells on a clock that does not restart, which lets the histories be checked."""
     surv, data = read.surv, read.scope.data
     if "start" in surv.values:

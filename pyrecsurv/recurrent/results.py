@@ -32,7 +32,7 @@ def _losses(fit: "RecurrentFit | ImputedFit") -> str:
     return f"Events lost to strata too small to inform: {round(fit.lost_events, 1):,g} of {fit.n_events:,}"
 
 
-def _equality(tests: pd.DataFrame | None) -> list[Block]:
+def equality_blocks(tests: pd.DataFrame | None) -> list[Block]:
     if tests is None:
         return []
     tests = tests if len(tests) > 2 else tests[:1]
@@ -82,7 +82,7 @@ class RecurrentFit(CoxFit):
         return super()._terms if self._effects is None else self._effects.by_term
 
     def _blocks(self) -> list[Block]:
-        return [_overview(self), *super()._blocks()[1:], *_equality(self.episode_tests), f"{_losses(self)}."]
+        return [_overview(self), *super()._blocks()[1:], *equality_blocks(self.episode_tests), f"{_losses(self)}."]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -152,7 +152,7 @@ class ImputedFit(PooledCox, PooledFit):
             lines.append(f"{frailty.distribution.title()} frailty variance: {number(self.theta)}, on average.")
         errors = "robust" if self._first._settings.robust else "model-based"
         lines.append(f"Rubin's rules on {errors} errors; fmi: fraction of missing information.")
-        return [_overview(self), self._pooled_table(), *_equality(self.episode_tests), "\n".join(lines)]
+        return [_overview(self), self._pooled_table(), *equality_blocks(self.episode_tests), "\n".join(lines)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

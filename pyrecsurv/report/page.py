@@ -63,12 +63,16 @@ class Page:
         caption: str = "",
         note: str = "",
         tones: Mapping[str, Tone] | None = None,
+        labels: int = 0,
     ) -> None:
-        """A table with a caption gets a number. `tones` colours the cells that have exactly those texts."""
+        """A table with a caption gets a number. `tones` colours the cells that have exactly those texts.
+
+        The first `labels` columns are set as text, even if they hold numbers.
+        """
         cells, tones = [[str(cell) for cell in row] for row in rows], tones or {}
         if not cells:
             return
-        kinds = ["figures" * right for right in figure_columns(len(headers), cells)]
+        kinds = ["figures" * (right and k >= labels) for k, right in enumerate(figure_columns(len(headers), cells))]
 
         def datum(cell: str, kind: str) -> str:
             long = any(len(word) > LONG_WORD for word in cell.split())

@@ -19,7 +19,8 @@ from pyrecsurv.errors import (
     refuse_arguments,
     suggestion,
 )
-from pyrecsurv.printing import Block, number, rounded
+from pyrecsurv.estimates import estimate_cells
+from pyrecsurv.printing import Block, Cells, number, rounded
 from pyrecsurv.results import Fit
 from pyrecsurv.spatial._criteria import NAMES, Criteria
 from pyrecsurv.spatial._neighbours import Neighbours
@@ -152,6 +153,10 @@ class BymFit(Fit):
     def _measure(self) -> str:
         name = self._problem.labels.measure or str(self._ratio_name)
         return RATIOS.get(name, name[0].upper() + name[1:])
+
+    def _tables(self) -> list[Cells]:
+        """A posterior has no p-value."""
+        return [estimate_cells(self.tidy().drop(columns="p_value"), self._ratio_name, self._infinite)]
 
     def _blocks(self) -> list[Block]:
         chains, draws = self.draws.index.levshape

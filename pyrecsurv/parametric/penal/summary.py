@@ -16,7 +16,7 @@ def summary_blocks(fit: PenalFit) -> list[Block]:
         terminal = table.iloc[recurrent:].rename(index=lambda name: name.removeprefix(PREFIXES[1]))
         parts = {"Recurrences:": table.iloc[:recurrent], "Terminal event:": terminal}
         tables = [block for title, part in parts.items() if len(part) for block in (title, part)]
-    return [_heading(fit), *tables, _frailty(fit), _hazard(fit), _weibull(fit), _likelihood(fit)]
+    return [_heading(fit), *tables, _frailty(fit), hazard_line(fit), _weibull(fit), _likelihood(fit)]
 
 
 def _heading(fit: PenalFit) -> str:
@@ -50,7 +50,7 @@ def _frailty(fit: PenalFit) -> str:
     return "\n".join(lines)
 
 
-def _hazard(fit: PenalFit) -> str:
+def hazard_line(fit: PenalFit) -> str:
     hazards = fit._hazards
     text = f"Baseline hazard: {HAZARDS[hazards.kind]}"
     if fit.kappa is not None:
