@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
+from crosscheck.migration.steps.frames import changes_within, order_within
 from crosscheck.migration.steps.reading import loaded
 from crosscheck.migration.steps.replacing import Replacement
 from crosscheck.migration.steps.syntax import bare, call, is_call, operands, variables, word
-from crosscheck.migration.steps.translator import STAGES, Translator
+from crosscheck.migration.steps.translator import STAGES, Translator, selected
 from crosscheck.migration.trees import Apply, Constant, Symbol, Tree
 
 
@@ -38,24 +39,44 @@ def statements(t: Translator, tree: Tree, target: str) -> list[str]:
 
 
 def _in_stages(t: Translator, value: Tree, name: str, target: str) -> list[str]:
-    """A pipeline, a statement for each step, unless a later step needs the variable's old value."""
+    """A pipeline, with a statement for each step and each new column, unless a step needs the variable's old value."""
     steps: list[Apply] = []
     value = bare(value)
     while isinstance(value, Apply) and value.function in STAGES and value.arguments and value.arguments[0][0] is None:
-        first = bare(value.arguments[0][1])
-        if not isinstance(first, Apply) or name in variables(Apply("", value.arguments[1:])):
+        step = replace(value, arguments=value.arguments[1:])
+        if name in variables(step):
             break
-        steps.insert(0, value)
-        value = first
-    code, lines = t(value), []
+        steps.insert(0, step)
+        value = bare(value.arguments[0][1])
+    code, lines = t(value), list[str]()
     for step in steps:
-        if code.is_frame and not code.text.isidentifier():
-            lines.append(f"{target} = {code}")
-            t = t.binding(target, code.value)
-            code = t.code(target, groups=code.groups)
-        code = t(replace(step, arguments=((None, Constant(code)), *step.arguments[1:])))
-    code.evaluated()
-    return lines if lines and code.text == target else [*lines, f"{target} = {_own(code)}"]
+        before = code
+        for part in _parts(step):
+            if code.is_frame and not code.text.isidentifier():
+                lines.append(_assignment(target, code))
+                t = t.binding(target, code.value)
+                code = t.code(target, groups=code.groups)
+            code = t(replace(part, arguments=((None, Constant(code)), *part.arguments)))
+        if step.function == "within":
+            code = selected(code, order_within(before.columns, code.columns))
+    return lines if lines and code.text == target else [*lines, _assignment(target, code.evaluated())]
+
+
+def _parts(step: Apply) -> list[Apply]:
+    pairs = changes_within(step.arguments[0][1]) if step.function == "within" else step.arguments
+    if step.function not in ("mutate", "within") or any(name and name.startswith(".") for name, _ in pairs):
+        return [step]
+    return [Apply("mutate", (pair,)) for pair in pairs]
+
+
+def _assignment(target: str, code: Code) -> str:
+    match ast.parse(code.text, mode="eval").body:
+        case ast.Call(ast.Attribute(ast.Name(frame), "assign"), [], [ast.keyword(name, value)]) if frame == target:
+            if name is None and isinstance(value, ast.Dict) and len(value.keys) == 1 and value.keys[0]:
+                name, value = ast.literal_eval(value.keys[0]), value.values[0]
+            if name is not None and not isinstance(value, ast.Lambda):
+                return f"{target}[{name!r}] = {ast.unparse(value)}"
+    return f"{target} = {_own(code)}"
 
 
 def _own(code: Code) -> str:

@@ -4,6 +4,8 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any, TypeVar
 
 from crosscheck.migration.steps.assigning import statements
@@ -14,12 +16,9 @@ from crosscheck.migration.trees import Tree
 
 T = TypeVar("T")
 MOST_TRIES = 24
-_FAMILIES = (
-    "arithmetic conversions dates factors frames indexing joins logic reading summaries tables texts vectors verbs"
-)
 
-for _family in _FAMILIES.split():  # Each module registers its rules.
-    import_module(f"{__package__}.{_family}")
+for _module in iter_modules([str(Path(__file__).parent)]):  # Each registers its rules.
+    import_module(f"{__package__}.{_module.name}")
 
 
 def expressions(tree: Tree, scope: Scope, wanted: Any = None) -> Iterator[str]:

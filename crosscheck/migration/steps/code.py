@@ -15,6 +15,7 @@ import pandas as pd
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.values import as_vector, kind_of
 
+RENUMBER = ".reset_index(drop=True)"
 _STRING = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
 
 
@@ -55,6 +56,22 @@ class Code:
 
     def then(self, suffix: str) -> Code:
         return Code(tidy(f"{self}{suffix}"), self.evaluate, groups=self.groups)
+
+    def unnumbered(self) -> Code:
+        """Without a last renumbering of the rows, for a use that does not look at their numbers."""
+        return Code(self.text.removesuffix(RENUMBER), self.evaluate, self.truth, self.groups)
+
+    def pick(self, columns: str) -> Code:
+        """A column or a list of them. After a filter, that reads best as one `loc`."""
+        rows = self.unnumbered()
+        if rows.text == self.text:
+            return self.then(f"[{columns}]")
+        match ast.parse(rows.text, mode="eval").body:
+            case ast.Subscript(ast.Name(frame), test) if not isinstance(test, ast.List | ast.Constant | ast.Name):
+                text = f"{frame}.loc[{ast.unparse(test)}, {columns}]"
+            case _:
+                text = f"{rows}[{columns}]"
+        return Code(tidy(text + RENUMBER), self.evaluate, groups=self.groups)
 
     @cached_property
     def value(self) -> Any:

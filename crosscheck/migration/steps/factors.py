@@ -1,15 +1,14 @@
 """Factors. The order of the levels decides a model's reference group, so it is R's. Levels may be whole numbers."""
 
-from itertools import pairwise
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
-from crosscheck.migration.steps.coercion import label, like, number, text
+from crosscheck.migration.steps.coercion import label, like, text
 from crosscheck.migration.steps.literals import listed, mapping, scalar
-from crosscheck.migration.steps.syntax import FALSE, TRUE, Pair, call, word
+from crosscheck.migration.steps.syntax import FALSE, Pair, word
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
 from crosscheck.migration.trees import Constant, Tree
 from pyrecsurv.formula.collation import sort_key
@@ -33,7 +32,15 @@ def categorical(t: Translator, code: Code) -> Code:
     if levels == sorted(sorted(levels), key=str.casefold):
         return t.code(f"{code}.astype(pd.CategoricalDtype(sorted({code}.dropna().unique(), key=str.casefold)))")
     require(len(levels) <= 50, "the order of so many levels")
-    return code.then(f".astype(pd.CategoricalDtype({listed(levels)}))")
+    return with_levels(code, levels)
+
+
+def with_levels(code: Code, levels: Iterable[Any]) -> Code:
+    """Levels that were found in these data. Data with another level raise an error, and do not lose it."""
+    levels = list(levels)
+    present = [level for level in levels if level in set(code.cells.dropna().unique())]
+    result = code.then(f".astype('category').cat.reorder_categories({listed(present)})")
+    return result if present == levels else result.then(f".cat.set_categories({listed(levels)})")
 
 
 def relabelled(factor: Code, labels: list[Any]) -> Code:
@@ -128,58 +135,6 @@ def nlevels(t: Translator, x: Tree) -> str:
     return f"len({t.vector(x)}.cat.categories)"
 
 
-@rule("cut", among=BY_ROW)
-def cut(
-    t: Translator,
-    x: Tree,
-    breaks: Tree,
-    labels: Tree | None = None,
-    include_lowest: Tree = FALSE,
-    right: Tree = TRUE,
-    *,
-    dig_lab: Tree | None = None,
-    ordered_result: Tree = FALSE,
-) -> Code | str:
-    code, edges = number(t, t.vector(x)), t(breaks)
-    require(len(edges.cells) > 1, "cut() into a number of intervals")
-    if not edges.cells.is_monotonic_increasing:
-        edges = t.code(f"sorted({edges})")
-    closed, outer = bool(t.option(right)), bool(t.option(include_lowest))
-    options = ("" if closed else ", right=False") + (", include_lowest=True" if closed and outer else "")
-    bins = t.as_list(edges).text if not edges.is_series else edges.text
-    if outer and not closed:  # pandas cannot close the last interval.
-        bins = f"[*{t.as_list(edges)}[:-1], np.nextafter(max({edges}), np.inf)]"
-    if labels is not None and t(labels).value is False:
-        return f"pd.cut({code}, {bins}, labels=False{options}) + 1"
-    if labels is None:
-        names = listed(_intervals(list(edges.cells), closed, outer, int(t.option(dig_lab, 3))))
-    else:
-        names = t.as_list(like(t, t(labels), t.code("''"))).text
-    order = "" if t.option(ordered_result) else ".cat.as_unordered()"
-    return f"pd.cut({code}, {bins}, labels={names}{options}){order}"
-
-
-def _intervals(edges: list[float], right: bool, outer: bool, digits: int) -> list[str]:
-    """R's labels have the fewest digits that tell the breaks apart."""
-    for places in range(digits, 13):
-        texts = [
-            f"{edge:.{places}g}".replace("inf", " Inf" if edge == -edges[0] == np.inf else "Inf") for edge in edges
-        ]
-        if len(set(texts)) == len(texts):
-            break
-    names = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in pairwise(texts)]
-    if outer:
-        end = 0 if right else -1
-        names[end] = f"[{names[end][1:-1]}]"
-    return names
-
-
-@rule("findInterval", among=BY_ROW)
-def find_interval(t: Translator, x: Tree, vec: Tree) -> str:
-    code = t.vector(x)
-    return f"pd.Series(np.searchsorted({t(vec)}, {code}, side='right')).where({code}.notna())"
-
-
 @rule("recode", among=BY_ROW)
 def recode(t: Translator, x: Tree, *pairs: Pair, default: Tree | None = None) -> Code | str:
     code = t.vector(x)
@@ -206,10 +161,8 @@ def fct_recode(t: Translator, f: Tree, *pairs: Pair) -> Code:
 @rule("interaction", among=BY_ROW)
 def interaction(t: Translator, *factors: Tree, sep: Tree | None = None, drop: Tree = FALSE) -> str:
     codes, mark = [categorical(t, t(tree)) for tree in factors], word(sep or Constant("."))
-    # The first factor varies fastest.
-    grid = pd.MultiIndex.from_product([code.value.cat.categories for code in reversed(codes)])
-    require(len(grid) <= 50, "so many levels")
-    joined = f" + {mark!r} + ".join(str(t(call("as.character", tree))) for tree in factors)
-    levels = listed(mark.join(map(label, reversed(cell))) for cell in grid)
+    joined = f" + {mark!r} + ".join(str(text(t, t(tree))) for tree in factors)
+    grid = f"pd.MultiIndex.from_product([{', '.join(f'{code}.cat.categories' for code in reversed(codes))}])"
+    levels = f"[{mark!r}.join(map(str, cell[::-1])) for cell in {grid}]"  # The first factor varies fastest.
     unused = ".cat.remove_unused_categories()" if t.option(drop) else ""
     return f"({joined}).astype(pd.CategoricalDtype({levels})){unused}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import holds
-from crosscheck.migration.steps.factors import categorical
+from crosscheck.migration.steps.factors import categorical, with_levels
 from crosscheck.migration.steps.literals import dictionary, keywords, listed, mapping, one_or_list
 from crosscheck.migration.steps.selection import selection
 from crosscheck.migration.steps.syntax import FALSE, TRUE, Pair, bare, call, is_call, operands, variables, word
@@ -47,9 +47,11 @@ def with_columns(t: Translator, frame: Code, pairs: tuple[Pair, ...], in_turn: b
         if value.value is None:
             dropped.append(name)
             continue
+        if name is None:  # transmute(d, id)
+            continue
         if name in made:
             frame, made = result, {}
-        made[name or word(tree)] = f"{'' if value.is_literal else opening}{column(inner, value, sees)}"
+        made[name] = f"{'' if value.is_literal else opening}{column(inner, value, sees)}"
         result = t.code(f"{frame}.assign({keywords(made)})", groups=frame.groups)
     return result.then(f".drop(columns={one_or_list(dropped)})") if dropped else result
 
@@ -85,10 +87,17 @@ def with_(t: Translator, data: Tree, expr: Tree) -> Code:
     return t.code(f"{frame}.pipe({opening}{inner(expr)})")
 
 
-@rule("within")
+@rule("within", among=STAGES)
 def within(t: Translator, data: Tree, expr: Tree) -> Code:
-    frame, pairs = t.frame(data), list[Pair]()
-    for step in expr.unnamed if is_call(expr, "{") else [expr]:
+    frame = t.frame(data)
+    result = with_columns(t, frame, changes_within(expr), in_turn=True)
+    return selected(result, order_within(frame.columns, result.columns))
+
+
+def changes_within(block: Tree) -> tuple[Pair, ...]:
+    """As the arguments of mutate()."""
+    pairs: list[Pair] = []
+    for step in block.unnamed if is_call(block, "{") else [block]:
         if is_call(step, "rm"):
             pairs += [(word(name), Constant(None)) for name in step.unnamed]
             continue
@@ -97,11 +106,12 @@ def within(t: Translator, data: Tree, expr: Tree) -> Code:
             vector, index = place.unnamed
             place, value = vector, call("replace", vector, index, value)
         pairs.append((word(place), value))
-    result = with_columns(t, frame, tuple(pairs), in_turn=True)
-    new = [name for name in result.columns if name not in frame.columns]
-    if len(new) < 2:
-        return result
-    return selected(result, [name for name in result.columns if name not in new] + new[::-1])  # R adds them backwards.
+    return tuple(pairs)
+
+
+def order_within(before: list[str], after: list[str]) -> list[str]:
+    """within() adds its new columns backwards."""
+    return [name for name in after if name in before] + [name for name in after[::-1] if name not in before]
 
 
 @rule("data.frame", "tibble", "data_frame", "cbind", "bind_cols", "cbind.data.frame")
@@ -188,13 +198,14 @@ def stacked(t: Translator, *pairs: Pair, function: str) -> Code | str:
         return f"pd.DataFrame([{', '.join(str(t.as_list(code)) for code in codes)}]{labels})"
     require(function == "bind_rows" or len({frozenset(code.columns) for code in codes}) == 1, "other columns")
     codes = [code for code in codes if len(code.value)] or codes[:1]
-    result = t.code(f"pd.concat([{', '.join(map(str, codes))}], ignore_index=True)")
+    result = t.code(f"pd.concat([{', '.join(str(code.unnumbered()) for code in codes)}], ignore_index=True)")
     for name in codes[0].columns:  # pandas makes text of factors whose levels differ.
         parts = [code.value[name] for code in codes if name in code.columns]
         if isinstance(parts[0].dtype, pd.CategoricalDtype) and result.value[name].dtype != "category":
             own = (part.cat.categories if part.dtype == "category" else part.dropna() for part in parts)
             levels = dict.fromkeys(level for part in own for level in part)
-            result = result.then(f".astype({{{name!r}: pd.CategoricalDtype({listed(levels)})}})")
+            inner, opening = t.step(result)
+            result = result.then(f".assign({keywords({name: f'{opening}{with_levels(inner.masked[name], levels)}'})})")
     return result
 
 

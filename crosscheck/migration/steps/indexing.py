@@ -18,7 +18,7 @@ def member(t: Translator, x: Tree, name: Tree) -> Code:
     require(code.is_frame or isinstance(code.value, dict), f"{code.text}${key}")
     if key not in code.value:  # R completes a name that only one begins with.
         (key,) = (other for other in code.value if other.startswith(key))
-    return t.code(f"{code}[{key!r}]")
+    return code.pick(repr(key))
 
 
 @rule("[[")
@@ -79,8 +79,8 @@ def columns_of(t: Translator, frame: Code, index: Tree, drop: bool) -> Code:
         return frame
     code, names = t(index), column_names(t, frame, index)
     if len(names) == 1 and drop:
-        return t.code(f"{frame}[{code if code.is_scalar and code.kind == 'text' else repr(names[0])}]")
-    return t.code(f"{frame}[{t.as_list(code)}]") if code.kind == "text" else selected(frame, names)
+        return frame.pick(code.text if code.is_scalar and code.kind == "text" else repr(names[0]))
+    return frame.pick(t.as_list(code).text) if code.kind == "text" else selected(frame, names)
 
 
 def positions(t: Translator, index: Tree) -> str:
@@ -96,7 +96,9 @@ def positions(t: Translator, index: Tree) -> str:
         return listed(code.cells.astype(int) - 1)
     if code.is_scalar:
         return f"[{t.integer(index, -1)}]"
-    return code.text.removesuffix(" + 1") if is_call(index, "order", "which") else f"np.asarray({code}, int) - 1"
+    if is_call(index, "order", "which"):
+        return code.text.removesuffix(" + 1")
+    return f"np.asarray({code}, int) - 1"
 
 
 def rows_of(t: Translator, code: Code, index: Tree) -> Code:
@@ -111,8 +113,10 @@ def rows_of(t: Translator, code: Code, index: Tree) -> Code:
             return code.then(
                 f".sort_values({one_or_list(names[key.text] for key in keys)}{options}, ignore_index=True)"
             )
-    if is_call(index, "which"):
+    if is_call(index, "which") and t(index.unnamed[0]).is_series:
         return _filtered(t, code, holds(t, t(index.unnamed[0])))
+    if is_call(index, "with") and is_call(index.unnamed[1], "order"):
+        return rows_of(t.inside(t.frame(index.unnamed[0])), code, index.unnamed[1])
     picked = t(index)
     if picked.kind == "logical":
         truth = truth_of(t, picked)

@@ -128,8 +128,12 @@ def _first_that_holds(t: Translator, tests: list[Truth], results: list[Code]) ->
     kinds = {code.kind for code in results if not code.is_na}
     masks = [mask(t, test.holds) for test in tests]
     index = "" if first.value.index.equals(pd.RangeIndex(len(first.value))) else f", index={first}.index"
+    if len(tests) == 1 and kinds <= {"number", "date"} and results[1].is_series and results[0].is_na:
+        return f"{results[1]}.mask({masks[0]})"
     if kinds & {"date", "factor"}:
         require(len(kinds) == 1, "results of several kinds")
+        if len(tests) == 1 and results[0].is_series:
+            return f"{results[0]}.where({masks[0]}{'' if results[1].is_na else f', {results[1]}'})"
         rest = results[-1].text if results[-1].is_series else f"pd.Series({results[-1]}, index={first}.index)"
         if results[-1].is_na:
             masks, rest = masks[:-1], f"{results[-2]}.where({masks[-1]})"

@@ -135,7 +135,7 @@ class Replacement:
         t, whole, rows, new = self.t, self.whole, self._rows(index), self._value(index, value)
         slot = t.code(f"{whole}[{name!r}]")
         if name in whole.columns:
-            wider, new = _room(t, slot, new)
+            wider, new = _room(t, slot, new, whole)
             if wider.kind != slot.kind and rows.kind == "logical" and not slot.value.isna().all():
                 return [f"{slot} = {_masked(wider, rows, new)}"]
             lines = [] if wider is slot else [f"{slot} = {wider}"]
@@ -145,7 +145,7 @@ class Replacement:
 
     def _elements(self, index: Tree, value: Tree) -> list[str]:
         t, whole, vector = self.t, self.whole, self.t.series(self.whole)
-        wider, new = _room(t, vector, self._value(index, value))
+        wider, new = _room(t, vector, self._value(index, value), vector)
         if wider.kind != vector.kind and t(index).kind == "logical" and not vector.value.isna().all():
             return [f"{whole} = {_masked(wider, holds(t, t(index)), new)}"]
         lines = [] if wider is whole else [f"{whole} = {wider}"]
@@ -164,10 +164,10 @@ def _empty(new: Code, whole: Code) -> str:
     return "np.nan" if new.kind == "number" else f"pd.Series(index={whole}.index, dtype={dtypes[new.kind]})"
 
 
-def _room(t: Translator, old: Code, new: Code) -> tuple[Code, Code]:
+def _room(t: Translator, old: Code, new: Code, rows: Code) -> tuple[Code, Code]:
     """The vector in a type that holds the new values too, and those in its terms. R widens a vector unasked."""
     if old.value.isna().all() and old.kind != "factor" and not new.is_na and old.kind != new.kind:
-        return t.code(_empty(new, old)), new
+        return t.code(_empty(new, rows)), new
     if old.kind == "logical" and (new.is_na or new.kind == "logical"):
         fits = old.value.dtype != bool or (new.is_scalar and not new.is_na)
         return old if fits else old.then(".astype('boolean')"), new

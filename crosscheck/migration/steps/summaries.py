@@ -29,7 +29,7 @@ def summary_number(t: Translator, x: Tree, *more: Tree, na_rm: Tree = FALSE, fun
     elif code.kind != "date":
         code = number(t, code)
     if not t.keys or not t.uses_columns(x):
-        return f"{code}.{method}({strict})"
+        return f"{code.unnumbered()}.{method}({strict})"
     return f"{t.grouped(code)}.transform({f'lambda x: x.{method}({strict})' if strict else repr(method)})"
 
 
@@ -55,18 +55,18 @@ def length(t: Translator, x: Tree, *, function: str) -> str:
         return group_size(t)
     if code.is_scalar or code.value is None:
         return "1" if code.is_scalar else "0"
-    return f"len({code}.columns)" if code.is_frame and function == "length" else f"len({code})"
+    return f"len({code}.columns)" if code.is_frame and function == "length" else f"len({code.unnumbered()})"
 
 
 @rule("n_distinct", among=BY_GROUP)
 def n_distinct(t: Translator, x: Tree, *, na_rm: Tree = FALSE) -> str:
     code, missing = t.vector(x), "" if t.option(na_rm) else "dropna=False"
-    return f"{t.grouped(code)}.transform('nunique', {missing})" if t.keys else f"{code}.nunique({missing})"
+    return f"{t.grouped(code)}.transform('nunique', {missing})" if t.keys else f"{code.unnumbered()}.nunique({missing})"
 
 
 @rule("nrow", "ncol", "dim")
 def size(t: Translator, x: Tree, *, function: str) -> str:
-    return {"nrow": "len({})", "ncol": "{}.shape[1]", "dim": "list({}.shape)"}[function].format(t.frame(x))
+    return {"nrow": "len({})", "ncol": "{}.shape[1]", "dim": "list({}.shape)"}[function].format(t.frame(x).unnumbered())
 
 
 @rule("range")

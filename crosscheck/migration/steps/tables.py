@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from crosscheck.migration.steps.code import Code, require
-from crosscheck.migration.steps.literals import dictionary, listed, one_or_list
-from crosscheck.migration.steps.syntax import Pair, call, is_call, operands, terms, word
+from crosscheck.migration.steps.literals import keywords, listed, one_or_list
+from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.steps.summaries import METHODS
+from crosscheck.migration.steps.syntax import TRUE, Pair, call, is_call, operands, terms, word
 from crosscheck.migration.steps.translator import Translator, rule
 from crosscheck.migration.steps.vectors import sortable
 from crosscheck.migration.steps.windows import applied
@@ -20,7 +22,7 @@ def table(t: Translator, *pairs: Pair, use_na: Tree | None = None) -> str:
     codes = [sortable(t, code) for code in t.aligned(*map(t.series, codes))]
     missing = t.option(use_na, "no")
     if len(codes) == 1:
-        (code,) = codes
+        code = codes[0].unnumbered()
         if missing == "always" and not code.value.hasnans:
             return f"pd.concat([{code}.value_counts().sort_index(), pd.Series({{'NA': {code}.isna().sum()}})])"
         return f"{code}.value_counts({'' if missing == 'no' else 'dropna=False'}).sort_index()"
@@ -115,9 +117,8 @@ def aggregate(
     if data is not None and fun is None:
         by, fun = None, by
     source = data or by
-    require(fun is not None and source is not None, "aggregate() without a function")
-    assert fun is not None
-    assert source is not None
+    if fun is None or source is None:
+        raise UntranslatableError("aggregate() needs groups and a function.")
     if is_call(x, "~"):
         left, right = x.unnamed
         values = [word(tree) for tree in (left.unnamed if is_call(left, "cbind") else [left])]
@@ -132,7 +133,9 @@ def aggregate(
         else:
             groups = {name: f"{t(source)}[{name!r}]" for name in t(source).columns}
         values, keys = frame.columns, list(groups)
-        frame = frame.then(f".assign(**{dictionary(groups)})")
+        frame = frame.then(f".assign({keywords(groups)})")
+    if is_call(x, "~") and isinstance(fun, Symbol) and fun.name in METHODS:
+        na_rm = TRUE  # None is left.
     summary = reducer(t, fun, frame.then(f"[{values[0]!r}]"), (("na.rm", na_rm),) if na_rm else ())
     summary = "len" if summary == "'size'" else summary
     result = frame.then(f".groupby({one_or_list(keys)}, observed=True)[{listed(values)}].agg({summary}).reset_index()")

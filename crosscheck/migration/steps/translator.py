@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from crosscheck.migration.steps.code import Code, Truth, require, tidy
+from crosscheck.migration.steps.code import RENUMBER, Code, Truth, require, tidy
 from crosscheck.migration.steps.literals import listed, literal, one_or_list, scalar
 from crosscheck.migration.steps.scope import Scope, UntranslatableError
 from crosscheck.migration.steps.syntax import bare, matched, variables
@@ -214,7 +214,7 @@ class Translator:
 def renumbered(code: Code) -> Code:
     """After rows were picked or moved. Labels, such as the names of coefficients, are kept."""
     labelled = code.value.index.dtype == object or isinstance(code.value.index.dtype, pd.StringDtype)
-    return code if labelled else code.then(".reset_index(drop=True)")
+    return code if labelled else code.then(RENUMBER)
 
 
 def selected(frame: Code, names: list[str]) -> Code:
@@ -222,4 +222,4 @@ def selected(frame: Code, names: list[str]) -> Code:
     dropped = [name for name in frame.columns if name not in names]
     if names == [name for name in frame.columns if name in names] and len(dropped) < len(names) / 2:
         return frame.then(f".drop(columns={one_or_list(dropped)})") if dropped else frame
-    return frame.then(f"[{listed(names)}]")
+    return frame.pick(listed(names))

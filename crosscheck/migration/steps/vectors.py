@@ -137,7 +137,7 @@ def sortable(t: Translator, code: Code) -> Code:
     if code.kind != "text":
         return code
     texts = sorted(code.cells.dropna().unique())
-    return code if texts == sorted(texts, key=sort_key) else categorical(t, code)
+    return code if texts == sorted(texts, key=sort_key) or t.choices.pick("C locale") else categorical(t, code)
 
 
 def sort_keys(t: Translator, keys: tuple[Tree, ...], decreasing: bool = False) -> tuple[list[Code], str]:

@@ -89,7 +89,7 @@ def relocate(t: Translator, data: Tree, *pairs: Pair, before: Tree | None = None
 def pull(t: Translator, data: Tree, var: Tree | None = None) -> str:
     frame = t.frame(data)
     (name,) = frame.columns[-1:] if var is None else selection(t, frame, ((None, var),))
-    return f"{frame}[{name!r}]"
+    return frame.pick(repr(name)).text
 
 
 @rule("arrange", among=STAGES)
