@@ -58,6 +58,7 @@ b <- cbind(d[1:2], d["site"])
 b <- rbind(d, d[1:2, ])
 b <- merge(d, e, by = "id")[, c("id", "dose")]
 b <- merge(unique(d["id"]), e, all = TRUE)
+b <- merge(d[order(d$id), ], e[-3], by = "id", all.x = TRUE)[c("id", "dose")]
 b <- expand.grid(age = c(50, 60), site = c("b", "a"))
 b <- aggregate(time ~ id, data = d, FUN = sum)
 b <- aggregate(cbind(time, age) ~ site + sex, d, mean)
@@ -136,6 +137,23 @@ d$arm[d$site == "a"] <- "z"
 d$ill[2] <- NA
 d[which(d$sex == 2), "time"] <- 0
 d[2, c("age", "time")] <- NA
+e[2, ] <- c(5, 0.5, 1.5)
+e[6, ] <- c(5, 0.5, 2)
+b <- data.frame(t = 0, f = factor(1, 1:2)); b[2, ] <- c(100, 2)
+e[e == 2] <- NA
+b <- d[vars]; b[is.na(b)] <- 0
+d[c("sex", "site")] <- lapply(d[c("sex", "site")], factor)
+d[, vars] <- lapply(d[, vars], function(x) x / 10)
+d$x <- sapply(d$site, function(s) ifelse(s == "a", 1, 0))
+d$x <- with(d, { years <- time / 365; years * unclass(arm) })
+d$x <- as.Date(strptime(d$day, "%Y-%m-%d"))
+d$x <- d$age + qnorm(0.975) * d$time
+b <- with(d, survival::Surv(time, status == 1))
+b <- e[c(2, NA, 9), ]
+v[5] <- 1
+m <- matrix(1:6, 2, dimnames = list(c("a", "b"), NULL)); m["b", 2] * m[1, ]
+m <- matrix(1:6, 2, byrow = TRUE); rownames(m) <- c("a", "b")
+sapply(1:3, function(k) sum(d$id == k))
 names(d)[2] <- "years"
 names(d)[names(d) == "sex"] <- "gender"
 colnames(e) <- c("a", "b", "c")
@@ -182,6 +200,7 @@ b <- mutate(d, end = if_else(status == 1, seen, as.Date("2023-01-01")))
 b <- mutate(d, across(c(sex, site), as.factor), across(c(age, time), ~ .x / 2))
 b <- mutate(d, age = coalesce(age, 0), time = na_if(time, 3), k = row_number())
 b <- mutate(d, site = recode(site, a = "A"), arm = recode(arm, x = "X"), sex = recode(sex, `1` = "m", `2` = "f"))
+b <- d %>% mutate_if(is.character, toupper) %>% mutate_at(vars(sex, status), factor)
 b <- arrange(d, desc(age), site)
 b <- arrange(d, time %% 2)
 b <- distinct(d, id, .keep_all = TRUE)

@@ -31,7 +31,7 @@ def check(clean, messy):
         assert list(result.index) == list(range(len(result)))
 
 
-@pytest.mark.live("base")
+@pytest.mark.live
 @pytest.mark.parametrize("snippet", BASE)
 def test_base_r_keeps_its_meaning_on_other_data(base, snippet):
     check(*(steps[snippet] for steps in base))

@@ -1,11 +1,13 @@
 """Operators and mathematical functions."""
 
 from functools import reduce
+from statistics import NormalDist
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import number
 from crosscheck.migration.steps.dates import date_arithmetic
-from crosscheck.migration.steps.syntax import call
+from crosscheck.migration.steps.literals import one_or_list
+from crosscheck.migration.steps.syntax import call, variables
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
 from crosscheck.migration.trees import Tree
 
@@ -95,3 +97,10 @@ def product(t: Translator, x: Tree, y: Tree) -> str:
 @rule("xor", among=BY_ROW)
 def either(t: Translator, x: Tree, y: Tree) -> Code:
     return t(call("!=", call("as.logical", x), call("as.logical", y)))
+
+
+@rule("qnorm", among=BY_ROW)
+def normal_quantile(t: Translator, p: Tree) -> str:
+    """Such as qnorm(0.975), which is a constant."""
+    require(not variables(p), "qnorm() of a variable")
+    return one_or_list(NormalDist().inv_cdf(share) for share in t.values(p))

@@ -53,13 +53,13 @@ def _in_stages(t: Translator, value: Tree, name: str, target: str) -> list[str]:
         before = code
         for part in _parts(step):
             if code.is_frame and not code.text.isidentifier():
-                lines.append(_assignment(target, code))
+                lines += _assignment(target, code)
                 t = t.binding(target, code.value)
                 code = t.code(target, groups=code.groups)
             code = t(replace(part, arguments=((None, Constant(code)), *part.arguments)))
         if step.function == "within":
             code = selected(code, order_within(before.columns, code.columns))
-    return lines if lines and code.text == target else [*lines, _assignment(target, code.evaluated())]
+    return lines if lines and code.text == target else lines + _assignment(target, code.evaluated())
 
 
 def _parts(step: Apply) -> list[Apply]:
@@ -69,14 +69,31 @@ def _parts(step: Apply) -> list[Apply]:
     return [Apply("mutate", (pair,)) for pair in pairs]
 
 
-def _assignment(target: str, code: Code) -> str:
+def _assignment(target: str, code: Code) -> list[str]:
+    """With the columns of a last assign() as statements of their own."""
     match ast.parse(code.text, mode="eval").body:
-        case ast.Call(ast.Attribute(ast.Name(frame), "assign"), [], [ast.keyword(name, value)]) if frame == target:
-            if name is None and isinstance(value, ast.Dict) and len(value.keys) == 1 and value.keys[0]:
-                name, value = ast.literal_eval(value.keys[0]), value.values[0]
-            if name is not None and not isinstance(value, ast.Lambda):
-                return f"{target}[{name!r}] = {ast.unparse(value)}"
-    return f"{target} = {_own(code)}"
+        case ast.Call(ast.Attribute(owner, "assign"), [], arguments):
+            frame, columns = ast.unparse(owner), _columns(arguments)
+            old = any(isinstance(node, ast.Name) and node.id == target for one in arguments for node in ast.walk(one))
+            if (frame == target and len(columns) == 1) or (not old and (len(columns) > 1 or not frame.isidentifier())):
+                first = [] if frame == target else [f"{target} = {_own(Code(frame, code.evaluate))}"]
+                return first + [f"{target}[{name!r}] = {_applied(value, target)}" for name, value in columns]
+    return [f"{target} = {_own(code)}"]
+
+
+def _columns(arguments: list[ast.keyword]) -> list[tuple[str | None, ast.expr]]:
+    if isinstance(spread := arguments[0].value, ast.Dict):
+        return list(zip((ast.literal_eval(key) for key in spread.keys if key), spread.values, strict=True))
+    return [(argument.arg, argument.value) for argument in arguments]
+
+
+def _applied(value: ast.expr, target: str) -> str:
+    if not isinstance(value, ast.Lambda):
+        return ast.unparse(value)
+    for node in ast.walk(value.body):
+        if isinstance(node, ast.Name) and node.id == value.args.args[0].arg:
+            node.id = target
+    return ast.unparse(value.body)
 
 
 def _own(code: Code) -> str:

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
-from crosscheck.migration.steps.coercion import condition, text, truth_of, underlying
+from crosscheck.migration.steps.coercion import condition, number, text, truth_of, underlying
+from crosscheck.migration.steps.literals import dictionary
 from crosscheck.migration.steps.syntax import bare, is_call
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
 from crosscheck.migration.trees import Tree
@@ -66,3 +67,17 @@ def unlabelled(t: Translator, x: Tree) -> Code:
     code = t(x)
     require(code.kind != "factor", "the codes of a factor's labels")
     return code
+
+
+@rule("unclass", among=BY_ROW)
+def unclass(t: Translator, x: Tree) -> Code:
+    code = t(x)
+    return underlying(t, code) if code.kind in ("factor", "date") else code
+
+
+@rule("Surv")
+def surv(t: Translator, time: Tree, time2: Tree, event: Tree | None = None) -> str:
+    status = t.series(number(t, t(event or time2)))
+    times = {"time": t(time)} if event is None else {"start": t(time), "stop": t(time2)}
+    coded = f"{status} - 1" if status.value.max() == 2 else status.text  # R takes 1 and 2 for 0 and 1.
+    return f"pd.DataFrame({dictionary({name: code.text for name, code in times.items()} | {'status': coded})})"

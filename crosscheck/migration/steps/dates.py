@@ -36,6 +36,12 @@ def as_date(t: Translator, x: Tree, format_: Tree | None = None, *, origin: Tree
     return f"pd.to_datetime({text(t, code)}, format={form}, errors='coerce'{loose})"
 
 
+@rule("strptime", "as.POSIXct", among=BY_ROW)
+def as_time(t: Translator, x: Tree, format_: Tree | None = None, *, tz: Tree | None = None) -> str:
+    """The time on the clock, whatever its zone."""
+    return f"pd.to_datetime({text(t, t(x))}, format={t(format_) if format_ else repr('ISO8601')}, errors='coerce')"
+
+
 @rule(*_ORDERS, among=BY_ROW)
 def in_order(t: Translator, x: Tree, *, function: str) -> Code | str:
     code = t(x)

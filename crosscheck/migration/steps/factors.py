@@ -20,9 +20,7 @@ def categorical(t: Translator, code: Code) -> Code:
     if code.kind == "factor":
         return code
     if code.is_whole:
-        return code.then(
-            ".astype('category')" if code.value.dtype.kind == "i" else ".astype('Int64').astype('category')"
-        )
+        return code.then(".astype('Int64').astype('category')")  # With a missing value, 1 would be 1.0.
     if code.kind == "number":
         return code.then(".astype('category').cat.rename_categories('{:.15g}'.format)")
     code = text(t, code)

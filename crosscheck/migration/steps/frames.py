@@ -87,6 +87,15 @@ def with_(t: Translator, data: Tree, expr: Tree) -> Code:
     return t.code(f"{frame}.pipe({opening}{inner(expr)})")
 
 
+@rule("{", "local")
+def block(t: Translator, *steps: Tree) -> Code:
+    """Its variables are written out where they are used."""
+    for step in steps[:-1]:
+        place, value = operands(step, "<-", "=")
+        t = replace(t, masked=t.masked | {word(place): t(value)})
+    return t(steps[-1])
+
+
 @rule("within", among=STAGES)
 def within(t: Translator, data: Tree, expr: Tree) -> Code:
     frame = t.frame(data)

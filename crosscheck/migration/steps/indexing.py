@@ -131,8 +131,13 @@ def rows_of(t: Translator, code: Code, index: Tree) -> Code:
         return renumbered(t.code(f"{code}.drop({code}.index[{positions(t, index.unnamed[0])}])"))
     if picked.is_literal and (picked.cells < 0).all():
         return renumbered(t.code(f"{code}.drop({code}.index[{listed(-picked.cells - 1)}])"))
-    if is_call(index, "match") and isinstance(code.value.index, pd.RangeIndex):  # It may find nothing.
-        return renumbered(t.code(f"{code}.reindex({picked} - 1)"))
+    gaps = (
+        is_call(index, "match")
+        or picked.cells.hasnans
+        or (picked.cells.max() if picked.kind == "number" else 0) > len(code.value)
+    )
+    if gaps and isinstance(code.value.index, pd.RangeIndex):  # R gives NA for a row that is not there.
+        return renumbered(t.code(f"{code}.reindex({t.series(picked)} - 1)"))
     return renumbered(t.code(f"{code}.iloc[{positions(t, index)}]"))
 
 
@@ -164,3 +169,8 @@ def row_names(t: Translator, x: Tree) -> str:
     frame = t.frame(x)
     require(not isinstance(frame.value.index, pd.RangeIndex), "the numbers that R's rows keep")
     return f"list({frame}.index.astype(str))"
+
+
+@rule("dimnames")
+def dimnames(t: Translator, x: Tree) -> str:
+    return f"[{row_names(t, x)}, {names_of(t, x)}]"

@@ -123,6 +123,14 @@ def read_binary(t: Translator, *pairs: Pair, function: str) -> Code:
     return _conformed(t, t.code(_call("rs.read", path, {"labels": labels})))
 
 
+@rule("as_factor")
+def with_labels(t: Translator, x: Tree) -> Code:
+    """haven's, straight after reading. Later the labels are gone."""
+    reader = bare(x)
+    path, _ = _arguments(t, reader.arguments if is_call(reader, *_HAVEN) else (), "")
+    return _conformed(t, t.code(_call("rs.read", path, {"labels": True})))
+
+
 def loaded(t: Translator, path: Tree, name: str) -> Code:
     """One of the frames that load() brings in."""
     table = name if t.choices.pick("one of several tables") else None

@@ -10,11 +10,12 @@ from crosscheck.migration.steps.coercion import holds, label, like, number, text
 from crosscheck.migration.steps.factors import relabelled
 from crosscheck.migration.steps.frames import column
 from crosscheck.migration.steps.indexing import column_names, positions
-from crosscheck.migration.steps.literals import listed, mapping, one_or_list
+from crosscheck.migration.steps.literals import listed, mapping, one_or_list, scalar
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.steps.syntax import bare, call, is_call, substituted, word
+from crosscheck.migration.steps.syntax import bare, call, is_call, operands, substituted, word
 from crosscheck.migration.steps.translator import BY_ROW, Translator
 from crosscheck.migration.trees import EMPTY, Apply, Constant, Symbol, Tree
+from crosscheck.migration.values import Matrix
 
 _LABELS = ("names", "colnames", "levels")
 
@@ -29,7 +30,12 @@ class Replacement:
         match place:
             case Symbol():
                 return [f"{whole} = {t(value).evaluated()}"]
+            case Apply("dimnames", ((_, Symbol()),)):
+                rows, columns = (t.as_list(t(labels)) for labels in operands(value, "list"))
+                return [f"{whole}.index, {whole}.columns = {rows}, {columns}"]
             case Apply("rownames" | "row.names", ((_, Symbol()),)):
+                if isinstance(t.wanted, Matrix):  # A data frame's rows stay numbered.
+                    return [f"{whole}.index = {t.as_list(t(value))}"]
                 return [f"{whole} = {whole}.reset_index(drop=True)"]
             case Apply(function, ((_, owner),)) if function in _LABELS:
                 return self._labels(function, owner, t(value))
@@ -40,13 +46,14 @@ class Replacement:
                 changes = dict(zip(picked, new * len(picked) if len(new) == 1 else new, strict=True))
                 return self._labels(function, owner, t.code(listed(changes.get(name, name) for name in old)), True)
             case Apply("[", ((_, Symbol()), (_, index))) if whole.is_frame and t(index).is_frame:
-                test = t(index)
-                return [f"{whole} = {whole}.mask({test.truth.holds if test.truth else test}, {t.single(value)})"]
+                return [f"{whole} = {whole}.mask({holds(t, t(index))}, {t.single(value)})"]
             case Apply("[", ((_, Symbol()), (_, index))) if not whole.is_frame:
                 return self._elements(index, value)
             case Apply("[", ((_, Symbol()), (_, rows), (_, columns))) if rows != EMPTY:
                 names = whole.columns if columns == EMPTY else column_names(t, whole, columns)
-                require(len(names) == 1 or t(value).is_scalar, "a row at once")
+                if t(rows).is_scalar and t(rows).kind == "number" and t(rows).value > 0 and len(names) > 1:
+                    return self._row(rows, names, t(value))
+                require(len(names) == 1 or t(value).is_scalar, "a block of cells at once")
                 if len(names) > 1:  # The first change must not alter the test.
                     return [f"{whole}.loc[{self._rows(rows)}, {listed(names)}] = {t(value)}"]
                 return self._cells(names[0], rows, value)
@@ -143,7 +150,27 @@ class Replacement:
             lines = [f"{slot} = {_empty(new, whole)}"]
         return [*lines, f"{whole}.loc[{rows}, {name!r}] = {new}"]
 
+    def _row(self, index: Tree, names: list[str], values: Code) -> list[str]:
+        """R adds the row if it is beyond the end."""
+        t, whole, place = self.t, self.whole, self.t.integer(index, -1)
+        lines, cells = [], []
+        if place.value >= len(whole.value):
+            lines.append(f"{whole} = {whole}.reindex(range({t.integer(index)}))")
+        require(values.is_scalar or len(values.cells) == len(names), "recycling")
+        for k, name in enumerate(names):
+            slot = t.code(f"{whole}[{name!r}]")
+            cell = values if values.is_scalar else t.series(values).then(f".iloc[{k}]")
+            wider, cell = _room(t, slot, t.code(scalar(cell.value)) if values.is_literal else cell, whole)
+            lines += [] if wider is slot else [f"{slot} = {wider}"]
+            cells.append(cell.text)
+        row = place if isinstance(whole.value.index, pd.RangeIndex) else f"{whole}.index[{place}]"
+        columns = "" if names == whole.columns else f", {listed(names)}"
+        new = cells[0] if len(set(cells)) == 1 else f"[{', '.join(cells)}]"
+        return [*lines, f"{whole}.loc[{row}{columns}] = {new}"]
+
     def _elements(self, index: Tree, value: Tree) -> list[str]:
+        if self.t(index).is_scalar and self.t(index).value == len(self.whole.cells) + 1:
+            return [f"{self.whole} = {self.t(call('c', Constant(self.whole), value))}"]  # It grows, as in a loop.
         t, whole, vector = self.t, self.whole, self.t.series(self.whole)
         wider, new = _room(t, vector, self._value(index, value), vector)
         if wider.kind != vector.kind and t(index).kind == "logical" and not vector.value.isna().all():

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from crosscheck.migration.steps.code import Code, require
-from crosscheck.migration.steps.literals import keywords, listed, one_or_list
+from crosscheck.migration.steps.literals import dictionary, keywords, listed, one_or_list
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.steps.summaries import METHODS
 from crosscheck.migration.steps.syntax import TRUE, Pair, call, is_call, operands, terms, word
-from crosscheck.migration.steps.translator import Translator, rule
+from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
 from crosscheck.migration.steps.vectors import sortable
 from crosscheck.migration.steps.windows import applied
-from crosscheck.migration.trees import Apply, Constant, Symbol, Tree
+from crosscheck.migration.trees import Apply, Symbol, Tree, walk
 
 
 @rule("table")
@@ -84,15 +84,31 @@ def tapply(t: Translator, x: Tree, index: Tree, fun: Tree, *, na_rm: Tree | None
 
 
 @rule("sapply", "lapply")
-def over_columns(t: Translator, x: Tree, fun: Tree, *, na_rm: Tree | None = None) -> str:
-    frame = t.frame(x)
-    results = set()
-    for name in frame.columns:  # One lambda must serve every column.
-        inner, column = t.parameter(frame.value[name], "x")
-        function = Apply(word(fun), ((None, Constant(column)), ("na.rm", na_rm))) if na_rm else None
-        results.add(f"lambda {column.text}: {inner(function) if function else applied(inner, fun, column)}")
-    require(len(results) == 1, "one function on columns of several kinds")
-    return f"{frame}.apply({results.pop()})"
+def for_each(t: Translator, x: Tree, fun: Tree, *, na_rm: Tree | None = None, function: str) -> str:
+    code = t(x)
+    if na_rm is not None:
+        fun = call("function", Symbol(".x"), Apply(word(fun), ((None, Symbol(".x")), ("na.rm", na_rm))))
+    if not code.is_frame:
+        if (
+            function == "sapply"
+            and all(part.function in BY_ROW | {"function", "("} for part in walk(fun) if isinstance(part, Apply))
+            and is_call(fun, "function")
+            and not t.choices.pick("one by one")
+        ):
+            return applied(t, fun, t.series(code)).text
+        inner, item = t.parameter(code.cells.iloc[0], "x")
+        return f"[{applied(inner, fun, item)} for {item.text} in {code}]"
+    bodies = set()
+    for name in code.columns:
+        inner, column = t.parameter(code.value[name], "x")
+        bodies.add(f"lambda {column.text}: {applied(inner, fun, column)}")
+    if len(bodies) == 1:
+        return f"{code}.apply({bodies.pop()})"
+    inner, opening = t.step(code)  # The columns are of several kinds.
+    results = {name: applied(inner, fun, inner.masked[name]) for name in code.columns}
+    kind = "Series" if all(result.is_scalar for result in results.values()) else "DataFrame"
+    table = f"pd.{kind}({dictionary({name: result.text for name, result in results.items()})})"
+    return f"{code}.pipe({opening}{table})" if opening else table
 
 
 @rule("apply")

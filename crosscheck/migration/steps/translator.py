@@ -25,6 +25,7 @@ RULES: dict[str, Callable[..., Code | str]] = {}
 BY_ROW: set[str] = set()  # A row's result depends on that row alone.
 BY_GROUP: set[str] = set()  # The rule heeds `Translator.keys`.
 STAGES: set[str] = set()  # A step of a pipeline: it makes a frame of the frame that is its first argument.
+LONGEST = 10_000  # Characters. A block that reuses its variables can double with each line.
 _BUILT_IN = {"T": "True", "F": "False", "pi": "np.pi"}
 
 
@@ -64,9 +65,14 @@ class Translator:
     masked: dict[str, Code] = field(default_factory=dict)  # R names that are columns or parameters here.
     rows: Code | None = None  # The frame whose columns those are.
     keys: tuple[Code, ...] = ()  # The vectors by whose groups the expression is computed.
+    _done: dict[int, tuple[Tree, Code]] = field(default_factory=dict, init=False)
 
     def __call__(self, tree: Tree) -> Code:
-        tree = bare(tree)
+        if id(tree) not in self._done:  # Rules ask again and again. The entry keeps the tree, and so its id.
+            self._done[id(tree)] = tree, self._translated(bare(tree))
+        return self._done[id(tree)][1]
+
+    def _translated(self, tree: Tree) -> Code:
         if isinstance(tree, Constant):
             return self._constant(tree.value)
         if isinstance(tree, Symbol) and tree.name in self.masked:
@@ -101,6 +107,7 @@ class Translator:
             return self.code(_BUILT_IN[name])
 
     def code(self, text: str, truth: Truth | None = None, groups: tuple[str, ...] = ()) -> Code:
+        require(len(text) <= LONGEST, "so long an expression")
         return Code(tidy(text), self._value, truth, groups)
 
     def _value(self, text: str) -> Any:

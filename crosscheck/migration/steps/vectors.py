@@ -9,7 +9,7 @@ from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import like, number, text
 from crosscheck.migration.steps.factors import categorical
 from crosscheck.migration.steps.literals import dictionary, listed
-from crosscheck.migration.steps.syntax import FALSE, Pair, bare, call, is_call
+from crosscheck.migration.steps.syntax import FALSE, Pair, bare, call, is_call, operands
 from crosscheck.migration.steps.translator import BY_GROUP, Translator, renumbered, rule
 from crosscheck.migration.steps.windows import row_number, shift_idiom
 from crosscheck.migration.trees import Constant, Tree
@@ -144,11 +144,9 @@ def sort_keys(t: Translator, keys: tuple[Tree, ...], decreasing: bool = False) -
     """The vectors to sort by, and the options of sort_values. R's sort is stable, and puts NA last."""
     codes, rising = [], []
     for key in map(bare, keys):
-        falls = is_call(key, "desc", "-") and len(key.arguments) == 1
-        codes.append(
-            sortable(t, replace(t, keys=()).vector(key.unnamed[0] if falls and is_call(key, "desc", "-") else key))
-        )
-        rising.append(falls == decreasing)
+        plain = key.unnamed[0] if is_call(key, "desc", "-") and len(key.arguments) == 1 else key
+        codes.append(sortable(t, replace(t, keys=()).vector(plain)))
+        rising.append((plain is key) != decreasing)
     order = "" if all(rising) else f", ascending={rising if any(rising) else False}"
     return codes, order + (", kind='stable'" if len(keys) == 1 else "")
 
@@ -180,9 +178,8 @@ def unique(t: Translator, x: Tree) -> Code:
 @rule("duplicated")
 def duplicated(t: Translator, x: Tree, *, from_last: Tree = FALSE) -> Code:
     code = t(x)
-    return (code if code.is_frame else t.series(code)).then(
-        f".duplicated({'keep=' + repr('last') if t.option(from_last) else ''})"
-    )
+    keep = "keep='last'" if t.option(from_last) else ""
+    return (code if code.is_frame else t.series(code)).then(f".duplicated({keep})")
 
 
 @rule("match")
@@ -204,10 +201,18 @@ def union(t: Translator, x: Tree, y: Tree) -> Code:
 
 
 @rule("matrix")
-def matrix(t: Translator, data: Tree, nrow: Tree | None = None, ncol: Tree | None = None, byrow: Tree = FALSE) -> str:
+def matrix(
+    t: Translator,
+    data: Tree,
+    nrow: Tree | None = None,
+    ncol: Tree | None = None,
+    byrow: Tree = FALSE,
+    dimnames: Tree | None = None,
+) -> str:
+    sides = zip(("index", "columns"), map(t, operands(dimnames, "list")), strict=True) if dimnames else ()
+    labels = "".join(f", {side}={t.as_list(code)}" for side, code in sides if code.value is not None)
     shape = f"({t.integer(nrow) if nrow else -1 if ncol else len(t(data).cells)}, {t.integer(ncol) if ncol else -1})"
     if t(data).is_scalar and nrow and ncol:
-        return f"pd.DataFrame(np.full({shape}, {t(data)}))"
-    return (
-        f"pd.DataFrame(np.reshape(np.asarray({t(data)}), {shape}{'' if t.option(byrow) else ', order=' + repr('F')}))"
-    )
+        return f"pd.DataFrame(np.full({shape}, {t(data)}){labels})"
+    order = "" if t.option(byrow) else ", order='F'"
+    return f"pd.DataFrame(np.reshape(np.asarray({t(data)}), {shape}{order}){labels})"

@@ -57,6 +57,12 @@ def mutate(t: Translator, data: Tree, *pairs: Pair, by: Tree | None = None, func
     return selected(result, list(dict.fromkeys([*groups, *(name or word(tree) for name, tree in pairs)])))
 
 
+@rule("mutate_at", "mutate_if", among=STAGES)
+def mutate_some(t: Translator, tbl: Tree, which: Tree, funs: Tree, *, function: str) -> Code:
+    columns = which if function == "mutate_at" else call("where", which)
+    return mutate(t, tbl, (None, call("across", columns, funs)), function="mutate")
+
+
 def _renamed(frame: Code, names: dict[str, str]) -> Code:
     changes = [(old, new) for old, new in names.items() if old != new]
     result = frame.then(f".rename(columns={mapping(changes)})") if changes else frame
