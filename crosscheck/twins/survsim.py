@@ -1,7 +1,6 @@
 """rec_ev_sim against survsim::rec.ev.sim."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
 from crosscheck.twins import Twin, twin_of
-from pyrecsurv.errors import InputError
 from pyrecsurv.simulation.arguments import listed
 from pyrecsurv.simulation.survsim_plan import at, is_absent, several
 
@@ -19,8 +17,6 @@ NUMBERS = "n", "foltime", "anc_ev", "beta0_ev", "anc_cens", "beta0_cens", "lambd
 
 @twin_of("rec_ev_sim")
 def rec_ev_sim(cohort: pd.DataFrame, given: Mapping[str, Any]) -> Twin:
-    if not isinstance(given["seed"], Integral):
-        raise InputError("R can repeat a cohort only if its seed is a whole number.")
     arguments: dict[str, Any] = {
         name.rstrip("_").replace("_", "."): np.array(listed(given[name]), dtype=float)
         for name in NUMBERS
@@ -37,7 +33,7 @@ def rec_ev_sim(cohort: pd.DataFrame, given: Mapping[str, Any]) -> Twin:
     for name, values in cohort.items():
         is_count = values.dtype.kind != "f" or name == "long"
         checks.append(Check(f"column {name}", values, Tolerance.EXACT if is_count else Tolerance.ROUNDING))
-    return Twin("check_rec_ev_sim", ["survsim"], {"arguments": arguments, "seed": int(given["seed"])}, checks)
+    return Twin("check_rec_ev_sim", ["survsim"], {"arguments": arguments, "seed": cohort.attrs["seed"]}, checks)
 
 
 def _filled(values: Any, episodes: Any) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import check_whole, refuse_arguments
+from pyrecsurv.errors import check_whole, refuse_arguments, warn
 from pyrecsurv.numerics.r_random import LARGEST_SEED, RStream
 from pyrecsurv.numerics.seeds import Seed, whole_seed
 from pyrecsurv.simulation import survsim_plan as read
@@ -16,6 +16,8 @@ from pyrecsurv.simulation.arguments import number
 from pyrecsurv.simulation.survsim_walk import Plan, walk
 
 Numbers = float | Sequence[float]
+MOST_SUBJECTS = 10**8
+NO_LOGARITHM = 30  # e to this power is more than any time in any usual unit.
 
 
 def rec_ev_sim(
@@ -48,9 +50,11 @@ def rec_ev_sim(
     beta: for each covariate, its effect by episode on the log of the gap time. A positive one lowers the risk.
     lambda_: by episode, the parameter of its duration, a Poisson count without zeros.
     priskb: the share of subjects who were at risk before follow-up began, for up to `max_old`.
+    seed: R's seed. If None, the cohort's attrs["seed"] tells which was used.
     """
     refuse_arguments(rec_ev_sim, unsupported)
-    check_whole("n", n, 1)
+    n, max_ep, seed = map(read.whole, (n, max_ep, seed))
+    check_whole("n", n, 1, MOST_SUBJECTS)
     if max_ep != math.inf:
         check_whole("max_ep", max_ep, 1)
     seed = whole_seed(seed, -LARGEST_SEED, LARGEST_SEED)
@@ -76,7 +80,11 @@ def rec_ev_sim(
     stream = RStream(seed)
     late, early = foltime * stream.runif(n), max_old * stream.runif(n) - max_old if max_old else np.zeros(n)
     origin = np.concatenate([late[:new], early[new:]])
-    return _frame(plan, *walk(plan, stream, origin, new), origin, new)
+    cohort = _frame(plan, *walk(plan, stream, origin, new), origin, new)
+    if events[0][1] > NO_LOGARITHM and not cohort["status"].any():
+        warn(f"Nobody has an episode. beta0_ev is the logarithm of a time: did you mean log({events[0][1]:g})?")
+    cohort.attrs["seed"] = seed
+    return cohort
 
 
 def _frame(plan: Plan, spells: Floats, x: Floats, origin: Floats, new: int) -> pd.DataFrame:

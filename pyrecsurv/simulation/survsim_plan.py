@@ -1,12 +1,13 @@
 """From the arguments of survsim's rec.ev.sim to what each subject draws."""
 
 import math
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.errors import InputError, counted, warn
+from pyrecsurv.errors import InputError, counted, listing, suggestion, warn
 from pyrecsurv.simulation.arguments import Parameters, distribution, is_list, listed, number, numbers
 from pyrecsurv.simulation.laws import KINDS
 from pyrecsurv.simulation.subjects import COVARIATES
@@ -23,11 +24,17 @@ HETEROGENEITY = UNIFORM | {
 NO_Z: Draw = "unif", (1.0, 1.0)
 NO_DURATION: Draw = "unif", (math.nan, math.nan)
 LONGEST_DURATION = 1e9
+NO_CENSORING = " For no censoring, give dist_cens='unif', beta0_cens=1e12, anc_cens=2e12."
 
 
 def is_absent(value: object) -> bool:
     """None, or R's NA."""
     return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def whole(value: Any) -> Any:
+    """R has one kind of number, so 1e3 is a count."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def several(given: Any) -> list[Any]:
@@ -44,7 +51,7 @@ def at(values: list[Item], k: int) -> Item:
 def waiting_times(suffix: str, dist: Any, anc: Any, beta0: Any) -> list[tuple[str, float, float]]:
     """The distribution, beta0 and ancillary of each episode, for "ev" or for "cens"."""
     if anc is None or beta0 is None:
-        raise InputError(f"anc_{suffix} and beta0_{suffix} are both needed.")
+        raise InputError(f"anc_{suffix} and beta0_{suffix} are both needed." + NO_CENSORING * (suffix == "cens"))
     names, ancillaries, intercepts = listed(dist), numbers(f"anc_{suffix}", anc), numbers(f"beta0_{suffix}", beta0)
     if len(ancillaries) != len(intercepts) or len(names) not in (1, len(intercepts)):
         raise InputError(
@@ -54,7 +61,14 @@ def waiting_times(suffix: str, dist: Any, anc: Any, beta0: Any) -> list[tuple[st
     known: dict[str, Parameters] = {**KINDS, **(UNIFORM if suffix == "cens" else {})}
     laws = [(at(names, k), *pair) for k, pair in enumerate(zip(intercepts, ancillaries, strict=True))]
     for k, law in enumerate(laws, 1):
-        distribution(f"episode {k} of dist_{suffix}", law, known)
+        name, kind = f"episode {k} of dist_{suffix}", law[0]
+        if not isinstance(kind, str) or kind not in known:
+            raise InputError(f"{name} cannot be {kind!r}. Give one of {listing(known)}.{suggestion(str(kind), known)}")
+        try:
+            distribution(name, law, known)
+        except InputError as error:
+            first, second = known[kind]
+            raise InputError(f"{error} Its {first} is beta0_{suffix}, and its {second} is anc_{suffix}.") from None
     return laws
 
 
@@ -123,5 +137,15 @@ def _wait(kind: str, beta0: float, ancillary: float) -> Draw:
 
 
 def _draws(name: str, given: Any, known: Any) -> list[Draw]:
-    read = [distribution(name, one, known) for one in several(given)]
+    read = [distribution(name, _with_numbers(one), known) for one in several(given)]
     return [(kind, tuple(values)) for kind, values in read]
+
+
+def _with_numbers(description: Any) -> Any:
+    """In R's c("bern", 0.5) the number becomes text."""
+    parts = listed(description)
+    if not any(isinstance(part, str) for part in parts[1:]):
+        return description
+    with suppress(ValueError):
+        return (parts[0], *(float(part) if isinstance(part, str) else part for part in parts[1:]))
+    return description

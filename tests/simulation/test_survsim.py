@@ -71,6 +71,7 @@ def test_a_subject_is_censored_after_max_old_at_risk():
     ("options", "message"),
     [
         ({"lambda_": 5}, "episode 1 and later ones then take no time"),
+        ({"beta0_ev": [1000, 700, 700]}, r"did you mean log\(1000\)"),
         ({"lambda_": [1, 2, 3, 4]}, "lambda_ is used only for the 3 episodes"),
         ({"x": ("bern", 0.5), "beta": [[1, 1, 1, 2]]}, "beta is used only for the 3 episodes"),
         ({"dist_cens": "llogistic", "anc_cens": [1] * 4, "beta0_cens": [7, 7, 7, 8]}, "parameters of episode 3"),
@@ -88,6 +89,11 @@ def test_what_survsim_ignores_in_silence_is_told(options, message):
         ({"anc_cens": None}, "both needed"),
         ({"dist_ev": "unif"}, "episode 1 of dist_ev cannot be"),
         ({"dist_cens": "unif"}, "minimum of episode 1 of dist_cens is above"),
+        ({"dist_cens": "unif"}, "Its minimum is beta0_cens, and its maximum is anc_cens"),
+        ({"dist_ev": "lognormal"}, "Give one of weibull, lnorm, llogistic. Did you mean 'lnorm'"),
+        ({"n": 2.5}, "n must be a whole number"),
+        ({"n": 1e10}, "n must be a whole number from 1 to"),
+        ({"z": ("unif", "low", "1")}, "minimum of z must be a number"),
         ({"x": [("bern", 0.5)]}, "beta has effects for 0"),
         ({"x": [("bern", 1.5)], "beta": [1]}, "probability of x must be"),
         ({"x": [("normal", 1e4, 1)], "beta": [-1], "priskb": 0}, "thousands of episodes"),
@@ -105,6 +111,23 @@ def test_bad_input_is_named(options, message, monkeypatch):
     monkeypatch.setattr(survsim_walk, "LONGEST_HISTORY", 10**5)
     with pytest.raises(rs.InputError, match=message):
         rs.rec_ev_sim(**SICK_LEAVE | options)
+
+
+def test_numbers_may_be_written_as_r_holds_them():
+    plain = {"n": 100, "max_ep": 3, "seed": 7, "x": [("bern", 0.5)], "beta": [1], "z": ("unif", 0.8, 1.2)}
+    as_in_r = {"n": 1e2, "max_ep": 3.0, "seed": 7.0, "x": [np.array(["bern", 0.5])], "z": ("unif", "0.8", "1.2")}
+    assert rs.rec_ev_sim(**SICK_LEAVE | plain | as_in_r).equals(rs.rec_ev_sim(**SICK_LEAVE | plain))
+
+
+def test_a_drawn_seed_is_kept_and_repeats_the_cohort():
+    cohort = rs.rec_ev_sim(**SICK_LEAVE | {"seed": None})
+    assert rs.rec_ev_sim(**SICK_LEAVE | {"seed": cohort.attrs["seed"]}).equals(cohort)
+
+
+def test_the_way_to_have_no_censoring_works():
+    endless = {"dist_cens": "unif", "beta0_cens": 1e12, "anc_cens": 2e12, "priskb": 0, "lambda_": None}
+    cohort = rs.rec_ev_sim(**SICK_LEAVE | endless)
+    assert (cohort.groupby("nid")["stop2"].max() == SICK_LEAVE["foltime"]).all()
 
 
 def between(low, high):
