@@ -51,6 +51,10 @@ def rows_named(labels: Any) -> str:
     return f"row{'s' if len(labels) > 1 else ''} {listing(labels)}"
 
 
+def subjects_named(ids: Any) -> str:
+    return f"{counted(len(ids), 'subject')} (id {listing(ids)})"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

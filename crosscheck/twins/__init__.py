@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from crosscheck.checks import Check
+from crosscheck.tolerances import Tolerance
 from pyrecsurv.errors import InputError
 from pyrecsurv.origin import Origin
 
@@ -21,6 +22,11 @@ class Twin:
     arguments: Mapping[str, Any]
     checks: Sequence[Check]
     remarks: Sequence[str] = ()  # What the checks leave out.
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """How R makes this fit again, in the check of an analysis that rests on it."""
+        return {"name": self.function, "arguments": self.arguments}
 
 
 Declaration = Callable[[Any, Mapping[str, Any]], Twin]  # From a result and the arguments that made it.
@@ -50,3 +56,17 @@ def twin_for(result: Any, origin: Origin) -> Twin:
     if origin.function not in declarations():
         raise InputError(f"R has no counterpart of {origin.function}() to check it against.")
     return declarations()[origin.function](result, origin.arguments)
+
+
+def twins_for(fits: Sequence[Any]) -> list[Twin]:
+    return [twin_for(fit, origin_of(fit)) for fit in fits]
+
+
+def packages_of(twins: Sequence[Twin]) -> list[str]:
+    return list(dict.fromkeys(package for twin in twins for package in twin.packages))
+
+
+def loosest(twins: Sequence[Twin], *more: Tolerance) -> Tolerance:
+    """What is made from several fits is known only as well as their least precise coefficients."""
+    own = [check.tolerance for twin in twins for check in twin.checks if check.name == "coefficients"]
+    return max([*own, *more], key=lambda tolerance: tolerance.limit)

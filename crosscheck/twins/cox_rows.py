@@ -16,8 +16,7 @@ from pyrecsurv.cox.result import CoxFit
 
 def source(fit: Any) -> dict[str, Any]:
     """How R makes a fit again: for cox_model_of() in R."""
-    twin = twin_for(fit, origin_of(fit))
-    return {"name": twin.function, "arguments": twin.arguments}
+    return twin_for(fit, origin_of(fit)).source
 
 
 def cox_residuals(fit: CoxFit, collapse: Any = None, weighted: bool = False) -> dict[str, Any]:

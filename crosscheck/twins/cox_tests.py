@@ -8,7 +8,7 @@ import numpy as np
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
-from crosscheck.twins import Twin, origin_of, twin_for, twin_of
+from crosscheck.twins import Twin, loosest, origin_of, packages_of, twin_of, twins_for
 from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.cox import precision
 from crosscheck.twins.cox_rows import source
@@ -93,9 +93,8 @@ def anova(found: Anova, given: Mapping[str, Any]) -> Twin:
             "R has no counterpart of this table. Check the fits themselves; or compare single fits, whose frailties "
             "are gamma and estimated."
         )
-    twins = [twin_for(fit, origin_of(fit)) for fit in fits]
-    tolerances = [check.tolerance for twin in twins for check in twin.checks if check.name == "coefficients"]
-    close = max(tolerances, key=lambda tolerance: tolerance.limit)
+    twins = twins_for(fits)
+    close = loosest(twins)
     table = found.table[found.table["df"] != 0]
     checks = [
         Check("log-likelihood", table["loglik"], close),
@@ -103,7 +102,7 @@ def anova(found: Anova, given: Mapping[str, Any]) -> Twin:
         Check("df", table["df"][1:], close if any(map(is_penalised, fits)) else Tolerance.EXACT),
         Check("p", table["p"][1:], close),
     ]
-    packages = list(dict.fromkeys(package for twin in twins for package in twin.packages))
+    packages = packages_of(twins)
     if len(fits) == 1:
         if not isinstance(fits[0], CoxFit):
             raise InputError("Terms added in turn can be checked for a Cox fit only. Compare the nested fits.")
@@ -119,4 +118,4 @@ def anova(found: Anova, given: Mapping[str, Any]) -> Twin:
             contrasts, values = restriction(fits[small], fits[large])
             pairs[-1] |= {"contrasts": contrasts.to_numpy(), "values": values}
     remarks = [OWN_CONTRASTS] * any("contrasts" in pair for pair in pairs)
-    return Twin("check_anova", packages, {"sources": list(map(source, fits)), "pairs": pairs}, checks, remarks)
+    return Twin("check_anova", packages, {"sources": [twin.source for twin in twins], "pairs": pairs}, checks, remarks)

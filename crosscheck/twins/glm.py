@@ -7,7 +7,7 @@ import numpy as np
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
-from crosscheck.twins import Twin, origin_of, twin_for, twin_of
+from crosscheck.twins import Twin, packages_of, twin_of, twins_for
 from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.estimates import about_infinite, covariance, estimates, infinite, terms
 from pyrecsurv.counts.comparison import CountComparison
@@ -134,9 +134,9 @@ def zeroinfl(fit: ZeroinflFit, given: Mapping[str, Any]) -> Twin:
 
 
 def _sources(fits: Sequence[Any]) -> tuple[list[dict[str, Any]], list[str]]:
-    twins = [twin_for(fit, origin_of(fit)) for fit in fits]
-    packages = list(dict.fromkeys(package for twin in twins for package in twin.packages))
-    return [{"name": twin.function, "arguments": twin.arguments} for twin in twins], packages
+    twins = twins_for(fits)
+    packages = packages_of(twins)
+    return [twin.source for twin in twins], packages
 
 
 def deviance_table(found: Anova, fits: Sequence[Regression], test: str) -> Twin:

@@ -8,7 +8,7 @@ import numpy as np
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
-from crosscheck.twins import Twin, origin_of, twin_for, twin_of
+from crosscheck.twins import Twin, origin_of, packages_of, twin_for, twin_of
 from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.estimates import estimates, terms
 from pyrecsurv.arrays import Floats
@@ -114,7 +114,7 @@ def likelihood_ratios(found: Anova, fits: Sequence[Regression]) -> Twin:
     twins = [twin_for(fit._by_maximum_likelihood(), origin_of(fit)) for fit in fits]
     pairs = (sorted(pair, key=parameters) for pair in pairwise(fits))
     arguments = {
-        "sources": [{"name": twin.function, "arguments": twin.arguments} for twin in twins],
+        "sources": [twin.source for twin in twins],
         "boundary": np.array([large._random_effects == small._random_effects + 1 for small, large in pairs], float),
     }
     plain = found.table["p"]
@@ -124,5 +124,5 @@ def likelihood_ratios(found: Anova, fits: Sequence[Regression]) -> Twin:
         Check("p", found.table.get("p_boundary", plain).fillna(plain)[1:], Tolerance.PROFILE, floor=1e-6),
         Check("p on df alone", plain[1:], Tolerance.PROFILE, floor=1e-6),
     ]
-    packages = list(dict.fromkeys(package for twin in twins for package in twin.packages))
+    packages = packages_of(twins)
     return Twin("check_mixed_anova", packages, arguments, checks)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
-from crosscheck.twins import Twin, origin_of, twin_for, twin_of
+from crosscheck.twins import Twin, loosest, packages_of, twin_of, twins_for
 from crosscheck.twins.cox import rows_and_events
 from crosscheck.twins.estimates import about_infinite, estimates, inference, infinite, terms
 from pyrecsurv.imputation.pooling import PooledFit
@@ -17,14 +17,13 @@ from pyrecsurv.recurrent.results import ImputedFit
 
 @twin_of("pool")
 def pool(fit: PooledFit, given: Mapping[str, Any]) -> Twin:
-    each = [twin_for(one, origin_of(one)) for one in given["fits"]]
-    tolerances = [check.tolerance for twin in each for check in twin.checks if check.name == "coefficients"]
-    close = max(tolerances, key=lambda tolerance: tolerance.limit)
+    each = twins_for(given["fits"])
+    close = loosest(each)
     arguments = {
-        "fits": [{"name": twin.function, "arguments": twin.arguments} for twin in each],
+        "fits": [twin.source for twin in each],
         "dfcom": None if given["dfcom"] is None else float(given["dfcom"]),
     }
-    packages = ["mice", *dict.fromkeys(package for twin in each for package in twin.packages)]
+    packages = ["mice", *packages_of(each)]
     return Twin(
         "check_pool", packages, arguments, [*pooled_checks(fit, close), errors(fit, close)], about_infinite(fit)
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
-from crosscheck.twins import Twin, origin_of, twin_for, twin_of
+from crosscheck.twins import Twin, loosest, origin_of, packages_of, twin_of, twins_for
 from pyrecsurv.imputation.pooling import PooledFit
 from pyrecsurv.wald import WaldTest
 
@@ -13,17 +13,16 @@ from pyrecsurv.wald import WaldTest
 @twin_of("wald_test")
 def wald_test(test: WaldTest, given: Mapping[str, Any]) -> Twin:
     fit, origin = given["fit"], origin_of(given["fit"])
-    each = [twin_for(one, origin_of(one)) for one in (origin.arguments["fits"] if origin.function == "pool" else [fit])]
-    tolerances = [check.tolerance for twin in each for check in twin.checks if check.name == "coefficients"]
-    close = max([*tolerances, Tolerance.NEWTON], key=lambda tolerance: tolerance.limit)
+    each = twins_for(origin.arguments["fits"] if origin.function == "pool" else [fit])
+    close = loosest(each, Tolerance.NEWTON)
     arguments = {
-        "fits": [{"name": twin.function, "arguments": twin.arguments} for twin in each],
+        "fits": [twin.source for twin in each],
         "terms": list(fit.coef.index),
         "contrasts": test.contrasts.to_numpy(),
         "value": test.value.to_numpy(),
         "dfcom": fit._dfcom if isinstance(fit, PooledFit) else None,
     }
-    packages = list(dict.fromkeys(package for twin in each for package in twin.packages))
+    packages = packages_of(each)
     checks = [Check("statistic", test.statistic, close), Check("df", test.df), Check("p-value", test.p_value, close)]
     if test.df_denominator is None:
         return Twin("check_wald_test", packages, arguments, checks)

@@ -17,8 +17,8 @@ from pyrecsurv.numerics.linalg import (
     crossprod,
     dot,
     independent_columns,
-    inverse,
     is_positive_definite,
+    least_squares,
     project,
 )
 from pyrecsurv.numerics.newton import DensePoint, Optimum, maximise
@@ -57,8 +57,7 @@ class Predictor:
 
     def nearest(self, target: Floats, weights: Floats) -> Floats:
         """The coefficients that come nearest to `target`, by weighted least squares."""
-        weighted = self.x * weights
-        return inverse(crossprod(weighted, self.x)) @ project(weighted, target - self.offset)
+        return least_squares(self.x, target - self.offset, weights)
 
 
 @dataclass(frozen=True)

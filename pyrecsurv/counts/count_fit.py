@@ -59,7 +59,7 @@ class CountFit(Fit):
         if max_count is None:
             max_count = int(min(y.max(), MOST_BARS))
         check_whole("max_count", max_count, 0, 100_000)
-        weights, counts = self._row_weights(), np.arange(max_count + 1)
+        weights, counts = self._prior_weights, np.arange(max_count + 1)
         observed = np.bincount(np.minimum(y, max_count + 1).astype(np.intp), weights, max_count + 2)[:-1]
         expected = [(weights * self._pmf(np.full(len(y), float(count)))).sum() for count in counts]
         return pd.DataFrame({"count": counts, "observed": observed, "expected": expected})
@@ -71,7 +71,8 @@ class CountFit(Fit):
         table, beyond = self.frequencies(max_count), self._observed()
         return draw(table, str(self._y.name or "Count"), int((beyond >= len(table)).sum()), ax)
 
-    def _row_weights(self) -> Floats:
+    @property
+    def _prior_weights(self) -> Floats:
         return np.ones(len(self._y)) if self._weights is None else self._weights
 
     @property

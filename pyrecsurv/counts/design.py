@@ -127,12 +127,18 @@ class Design:
     def counts(self, largest: float = LARGEST_COUNT) -> pd.Series:
         """The response, which must be whole numbers that are not all 0."""
         name, index = self.response, self.frame.index
-        y = self.frame.finite(name, f"The count '{name}'")
-        if (bad := (y < 0) | (np.abs(y - np.round(y)) > 1e-8) | (y > largest)).any():
-            raise InputError(
-                f"The count '{name}' must be a whole number from 0 to {largest:,}, but is {listing(y[bad])} "
-                f"in {rows_named(index[bad])}."
-            )
-        if not np.round(y[self.weights > 0]).any():
+        y = whole_counts(self.frame, name, largest)
+        if not y[self.weights > 0].any():
             raise InputError(f"The count '{name}' is 0 in every row, so there is no rate to estimate.")
-        return pd.Series(np.round(y), index=index, name=name)
+        return pd.Series(y, index=index, name=name)
+
+
+def whole_counts(frame: ModelFrame, name: str, largest: float = np.inf) -> Floats:
+    y = frame.finite(name, f"The count '{name}'")
+    if (bad := (y < 0) | (np.abs(y - np.round(y)) > 1e-8) | (y > largest)).any():
+        bounds = "of 0 or more" if np.isinf(largest) else f"from 0 to {largest:,}"
+        raise InputError(
+            f"The count '{name}' must be a whole number {bounds}, but is {listing(y[bad])} in "
+            f"{rows_named(frame.index[bad])}."
+        )
+    return np.round(y)

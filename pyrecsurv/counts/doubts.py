@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pyrecsurv.counts.fitting import Estimates, certain_rows
+from pyrecsurv.counts.estimates import Estimates, certain_rows
 from pyrecsurv.errors import counted, listing, rows_named
 
 

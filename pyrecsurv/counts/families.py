@@ -10,6 +10,7 @@ from scipy import special
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.counts import fitting
 from pyrecsurv.counts.design import Design
+from pyrecsurv.counts.estimates import Estimates
 from pyrecsurv.counts.links import LINKS, Link
 from pyrecsurv.errors import InputError, check_choice, listing, rows_named, warn
 from pyrecsurv.formula.values import Factor, Matrix, as_factor
@@ -66,7 +67,7 @@ class Family:
     def has_dispersion(self) -> bool:
         return self.is_quasi or self.name == "gaussian"
 
-    def fit(self, x: Floats, response: Response, offset: Floats, start: Floats | None = None) -> fitting.Estimates:
+    def fit(self, x: Floats, response: Response, offset: Floats, start: Floats | None = None) -> Estimates:
         """With theta held at its value."""
         y, weights, link = response.y, response.weights, self.link.name
         if self.name != "gaussian" and not self.is_binomial:
@@ -114,7 +115,7 @@ class Family:
             half = _divergence(y, self.link.log_mean(eta)[0]) - error
         return np.asarray(2 * np.maximum(half, 0.0))
 
-    def loglik(self, response: Response, found: fitting.Estimates) -> float:
+    def loglik(self, response: Response, found: Estimates) -> float:
         if self.is_quasi:
             return np.nan
         if not self.is_binomial:

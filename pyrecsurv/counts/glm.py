@@ -9,8 +9,9 @@ import pandas as pd
 from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.counts import doubts
 from pyrecsurv.counts.design import Design
+from pyrecsurv.counts.estimates import Estimates
 from pyrecsurv.counts.families import COUNT_LINKS, Family, Response
-from pyrecsurv.counts.fitting import Estimates, fit_negbin
+from pyrecsurv.counts.fitting import fit_negbin
 from pyrecsurv.counts.glm_result import CountGlmFit, GlmFit
 from pyrecsurv.counts.links import LINKS
 from pyrecsurv.data.tables import Table

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.counts.densities import Rows
-from pyrecsurv.numerics.linalg import combine, crossprod, dot, inverse, project
+from pyrecsurv.numerics.linalg import combine, crossprod, dot, least_squares, project
 from pyrecsurv.numerics.newton import DensePoint, Optimum, maximise
 
 ALIASED = 1e-10  # The share of a column that earlier ones must leave unexplained. R's glm has 1e-11.
@@ -67,8 +67,7 @@ class Basis:
 
     def nearest(self, target: Floats, weights: Floats) -> Floats:
         """The parameters that come nearest to `target`, by weighted least squares."""
-        weighted = self.x * weights
-        return inverse(crossprod(weighted, self.x)) @ project(weighted, target - self.offset)
+        return least_squares(self.x, target - self.offset, weights)
 
 
 @dataclass(frozen=True)

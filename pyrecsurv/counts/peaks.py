@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyrecsurv.counts.fitting import Estimates, estimates
+from pyrecsurv.counts.estimates import Estimates, estimates
 
 MOST_ROWS = 1000
 MOST_COLUMNS = 6

@@ -10,7 +10,8 @@ from pyrecsurv.arrays import Floats
 from pyrecsurv.counts import doubts, negbin
 from pyrecsurv.counts.count_fit import CountFit
 from pyrecsurv.counts.design import Design
-from pyrecsurv.counts.fitting import Estimates, fit_zero_inflated
+from pyrecsurv.counts.estimates import Estimates
+from pyrecsurv.counts.fitting import fit_zero_inflated
 from pyrecsurv.counts.links import LINKS
 from pyrecsurv.counts.peaks import highest_peak
 from pyrecsurv.counts.regression import Regression

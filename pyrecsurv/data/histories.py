@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.data.spells import TIME_TOLERANCE, Spells
-from pyrecsurv.errors import InputError, counted, listing, shown
+from pyrecsurv.errors import InputError, shown, subjects_named
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,7 @@ class Histories:
         return np.asarray(values[first])
 
     def naming(self, subjects: Ints) -> str:
-        distinct = np.unique(subjects)
-        return f"{counted(len(distinct), 'subject')} (id {listing(self.ids[distinct])})"
+        return subjects_named(self.ids[np.unique(subjects)])
 
     def _row(self, position: int) -> str:
         label = shown(self.index[position])

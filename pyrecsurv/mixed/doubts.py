@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyrecsurv.counts import doubts, fitting
+from pyrecsurv.counts import doubts
+from pyrecsurv.counts.estimates import Estimates as PlainEstimates
 from pyrecsurv.errors import counted, listing
 from pyrecsurv.mixed.design import Grouping, MixedDesign
 from pyrecsurv.mixed.estimates import Estimates
@@ -12,7 +13,7 @@ NOTICEABLE = 0.5  # Standard errors.
 LATENT_SD = {"logit": np.pi / np.sqrt(3), "cloglog": np.pi / np.sqrt(6), "probit": 1.0}
 
 
-def failures(design: MixedDesign, plain: fitting.Estimates, found: Estimates) -> tuple[str, ...]:
+def failures(design: MixedDesign, plain: PlainEstimates, found: Estimates) -> tuple[str, ...]:
     """Why the estimates should not be used."""
     family, frame = design.family, design.fixed.frame
     if infinite := doubts.drifting(design.fixed.coding.names, plain):

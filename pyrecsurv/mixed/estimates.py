@@ -8,6 +8,8 @@ from scipy import linalg, special
 from pyrecsurv.arrays import Floats
 from pyrecsurv.counts import fitting
 from pyrecsurv.counts.densities import Binomial, Poisson
+from pyrecsurv.counts.estimates import Estimates as PlainEstimates
+from pyrecsurv.counts.estimates import certain_rows
 from pyrecsurv.counts.families import Family, Response
 from pyrecsurv.counts.likelihood import Basis
 from pyrecsurv.errors import InputError
@@ -43,7 +45,7 @@ class Estimates:
         return float(2 * np.linalg.norm(self.factor * self.factor_moves)) if regular else np.nan
 
 
-def fit_linear(structure: Structure, plain: fitting.Estimates, y: Floats, reml: bool) -> Estimates:
+def fit_linear(structure: Structure, plain: PlainEstimates, y: Floats, reml: bool) -> Estimates:
     """`plain` is the regression without random effects, on the same rows."""
     point = plain.optimum.point
     (basis,), weights, errors = point.model.bases, point.model.weights, y - point.predictors[0]
@@ -80,7 +82,7 @@ def fit_linear(structure: Structure, plain: fitting.Estimates, y: Floats, reml: 
 
 
 def fit_generalised(
-    structure: Structure, plain: fitting.Estimates, family: Family, response: Response, nodes: int
+    structure: Structure, plain: PlainEstimates, family: Family, response: Response, nodes: int
 ) -> Estimates:
     point, used = plain.optimum.point, response.weights > 0
     (basis,), y = point.model.bases, response.y[used]
@@ -121,7 +123,7 @@ def _rule_error(best: Marginal, covariance: Floats) -> float:
         return float(np.max(np.abs(covariance @ finer.gradient) / np.sqrt(covariance.diagonal())))
 
 
-def _directions(plain: fitting.Estimates) -> tuple[Floats, Floats]:
+def _directions(plain: PlainEstimates) -> tuple[Floats, Floats]:
     """The directions in which to search, and those in which the coefficients are held.
 
     What separates the outcomes without random effects does so with them. It stays where that fit left it, far out.
@@ -129,7 +131,7 @@ def _directions(plain: fitting.Estimates) -> tuple[Floats, Floats]:
     (basis,) = plain.optimum.point.model.bases
     if not plain.drifting.any():
         return np.eye(len(basis.x)), np.zeros((len(basis.x), 0))
-    x = basis.x[:, ~fitting.certain_rows(plain.optimum)[0]]
+    x = basis.x[:, ~certain_rows(plain.optimum)[0]]
     sizes, directions = np.linalg.eigh(crossprod(x, x) / basis.x.shape[1])
     return directions[:, sizes >= 1e-13], directions[:, sizes < 1e-13]
 

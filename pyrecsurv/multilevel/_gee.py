@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.baseline_fit import Estimates
-from pyrecsurv.counts.fitting import DRIFT
+from pyrecsurv.counts.estimates import DRIFT
 from pyrecsurv.counts.likelihood import Basis
 from pyrecsurv.counts.links import Link
 from pyrecsurv.multilevel._pseudo_design import PseudoDesign

@@ -14,11 +14,11 @@ from pyrecsurv.multistate._bootstrap import Bootstrap, resampled
 from pyrecsurv.multistate._effects import Effects, Regressions
 from pyrecsurv.multistate._measures import UNRESOLVED, Covariates
 from pyrecsurv.multistate._paths import Paths
-from pyrecsurv.multistate._phases import Phases
 from pyrecsurv.multistate._pictures import Pictures
 from pyrecsurv.multistate._process import Process
 from pyrecsurv.multistate._sojourns import Sojourns
 from pyrecsurv.multistate._states import Move, State, Transition, arrow, label, pairs_of, position
+from pyrecsurv.multistate._subsystem import Subsystem
 from pyrecsurv.numerics.repeat import Progress
 from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.printing import Block, number, p_value
@@ -120,7 +120,7 @@ class Model(Pictures):
         """A refit keeps the Cox fits of the whole data."""
         return bool(self.cox) and self._origin is not None
 
-    def subsystem(self, state: Any, *, method: str = "consistent") -> "Subsystem":
+    def subsystem(self, state: Any, *, method: str = "consistent") -> Subsystem:
         """The model of those who will end in an absorbing state. It has the same measures.
 
         method="thesis" fits the model again to those who were seen to end there, which favours short paths.
@@ -222,49 +222,3 @@ class Model(Pictures):
                 row |= {"hazard ratio": ratio, "95% interval": f"{low}, {high}", "p": p_value(own["p_value"])}
             rows[f"{arrow(source, target)}: {term}"] = row
         return pd.DataFrame.from_dict(rows, orient="index")
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Subsystem(Pictures):
-    """A model, given that the path ends in one absorbing state."""
-
-    _whole: Model
-    _ending: int
-
-    @property
-    def states(self) -> tuple[State, ...]:
-        return self._whole.states
-
-    @property
-    def absorbing(self) -> tuple[State, ...]:
-        return self._whole.absorbing
-
-    @property
-    def _moves(self) -> list[Move]:
-        return [(i, j) for i, j in self._whole._moves if j == self._ending or self.states[j] not in self.absorbing]
-
-    def generator(self, *, covariates: Covariates = None) -> pd.DataFrame:
-        """That of a phase-type model, given the ending."""
-        return generator_table(self._process(covariates, None), self.states)
-
-    def _process(self, covariates: Covariates, start: Any) -> Process:
-        whole = self._whole._process(covariates, start)
-        self._whole._check_reach(whole, np.inf)
-        return whole.given(self._ending)
-
-    def _times(self, until: float | None, covariates: Covariates, paths: Paths | None = None) -> Floats:
-        return self._whole._times(until, covariates)
-
-    def _blocks(self) -> list[Block]:
-        whole = self._whole._started({}, self._whole._layout.initial)
-        share = (whole.initial @ whole.endings)[self._ending - whole.transient]
-        heading = f"The sub-system of those who end in {self.states[self._ending]}, with probability {share:.4f}."
-        return [heading, *(self._whole._outlook(whole.given(self._ending))[:2] if share else [])]
-
-
-def generator_table(process: Process, states: tuple[State, ...]) -> pd.DataFrame:
-    if not isinstance(process, Phases):
-        raise InputError("A semi-Markov model has no generator. See kernel().")
-    phase = np.arange(len(process.owner)) - np.searchsorted(process.owner, process.owner)
-    index = pairs_of([(states[k], p) for k, p in zip(process.owner, phase.tolist(), strict=True)], ["state", "phase"])
-    return pd.DataFrame(process.generator, index=index, columns=index)

@@ -15,7 +15,7 @@ from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, 
 from pyrecsurv.multistate._clocks import FittedClock, Fitting, Plan
 from pyrecsurv.multistate._effects import Regressions
 from pyrecsurv.multistate._measures import Covariates
-from pyrecsurv.multistate._model import Layout, Model, Sample, generator_table
+from pyrecsurv.multistate._model import Layout, Model, Sample
 from pyrecsurv.multistate._paths import Paths
 from pyrecsurv.multistate._phase_type import PhaseType
 from pyrecsurv.multistate._phases import Clock, Phases
@@ -25,6 +25,7 @@ from pyrecsurv.multistate._semi_markov import never_left
 from pyrecsurv.multistate._sojourns import Sojourns, as_sojourns
 from pyrecsurv.multistate._specification import specified
 from pyrecsurv.multistate._states import CENSORED, Move, State, position
+from pyrecsurv.multistate._subsystem import generator_table
 from pyrecsurv.numerics.repeat import check_repeats
 from pyrecsurv.numerics.seeds import Seed, whole_seed
 from pyrecsurv.origin import Origin

@@ -104,3 +104,9 @@ def quadratic_test(vector: Floats, variance: Floats) -> float:
     """vector' variance^-1 vector, leaving out the directions that have no variance."""
     keep = independent_columns(variance, np.diag(variance), 0)
     return float(vector[keep] @ inverse(variance[np.ix_(keep, keep)]) @ vector[keep])
+
+
+def least_squares(x: Floats, target: Floats, weights: Floats) -> Floats:
+    """The coefficients whose combination of `x` comes nearest to `target`."""
+    weighted = x * weights
+    return inverse(crossprod(weighted, x)) @ project(weighted, target)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.data.subjects import read_subjects
-from pyrecsurv.errors import InputError, counted, listing, shown
+from pyrecsurv.errors import InputError, counted, listing, shown, subjects_named
 from pyrecsurv.records.times import Clock
 
 LONGEST_LIFE = 130 * 365.25
@@ -48,8 +48,7 @@ class Cohort:
         return cls(table, owner, row, ids, place[own])
 
     def naming(self, subjects: Ints) -> str:
-        distinct = np.unique(subjects)
-        return f"{counted(len(distinct), 'subject')} (id {listing(self.ids[distinct])})"
+        return subjects_named(self.ids[np.unique(subjects)])
 
     def is_column(self, given: object) -> bool:
         """Text is a column's name, unless no column has it and it begins as a date does."""

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Floats
+from pyrecsurv.counts.design import whole_counts
 from pyrecsurv.counts.likelihood import Basis
-from pyrecsurv.errors import InputError, counted, listing, rows_named
+from pyrecsurv.errors import InputError, counted, rows_named
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.frame import ModelFrame, argument, chosen_rows, complete_frame, evaluate
 from pyrecsurv.formula.parser import parse_formula
@@ -23,17 +24,12 @@ from pyrecsurv.spatial._problem import Labels, Problem
 def counts_and_exposure(
     frame: ModelFrame, name: str, exposure: Floats, role: str = "exposure"
 ) -> tuple[Floats, Floats]:
-    y = frame.finite(name, f"The count '{name}'")
-    if (bad := (y < 0) | (np.abs(y - np.round(y)) > 1e-8)).any():
-        raise InputError(
-            f"The count '{name}' must be a whole number of 0 or more, but is {listing(y[bad])} in "
-            f"{rows_named(frame.index[bad])}."
-        )
+    y = whole_counts(frame, name)
     if (bad := exposure < 0).any():
         raise InputError(f"The {role} is negative in {rows_named(frame.index[bad])}.")
     if (bad := (exposure == 0) & (y > 0)).any():
         raise InputError(f"The {role} is 0 in {rows_named(frame.index[bad])}, where '{name}' has events.")
-    return np.round(y), exposure
+    return y, exposure
 
 
 def count_problem(
