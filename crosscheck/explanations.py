@@ -123,6 +123,16 @@ EXPLANATIONS = {
         "first states differ.",
         "The infinitesimal jackknife of R's own probabilities, by refitting. survival 3.8 gives the same.",
     ),
+    "Turnbull search": Explanation(
+        "For left or interval censoring, survfit ends its iteration early. It can also count a row that is not there, "
+        "as when the earliest times are left-censored.",
+        "The peak of the likelihood written out in R, which mass at no other time would raise.",
+    ),
+    "Turnbull errors": Explanation(
+        "For left or interval censoring, survfit's errors take the events that it imputed as observed, and counts as "
+        "sampling weights.",
+        "The inverse of the information of the likelihood written out in R, and R's limits from it.",
+    ),
     "survreg search": Explanation(
         "survreg can stop far from the maximum, as with extreme-value errors and a small fixed scale.",
         "R's fit from pyrecsurv's estimates, where its likelihood is higher. For the intercept alone, a direct search.",

@@ -19,11 +19,16 @@ fit_cox <- function(call, scope, ours, as_a_user = TRUE) {
   model <- if (!is.null(ours$penalties)) {
     fit_with_penalties(call, scope, ours$penalties, list(eps = 1e-13, toler.chol = 1e-14))
   } else if (is.null(ours$theta)) {
-    list(fit = run(with_arguments(call, eps = 1e-11), scope))
+    list(fit = as_cox_fit(run(with_arguments(call, eps = 1e-11), scope)))
   } else {
     fit_with_frailty(call, scope, ours, as_a_user)
   }
   c(model, list(scope = scope, kept = term_order(model$fit, ours$terms)))
+}
+
+# With exact ties and start-stop data, survival 3.5 puts the class where the method belongs.
+as_cox_fit <- function(fit) {
+  if (inherits(fit, "coxph")) fit else structure(replace(fit, "method", "exact"), class = "coxph")
 }
 
 # Where the coefficients are, without the frailties that R keeps among them when there are few groups. A workflow
@@ -141,8 +146,9 @@ with_fixed_predictor <- function(fit) {
   rows$y <- fit$y
   rows$weight <- if (is.null(fit$weights)) 1 else fit$weights
   call <- call_of(
-    "coxph", quote(y ~ predictor + strata(stratum)), quote(data), weights = quote(weight), ties = fit$method,
-    robust = FALSE, init = 1, iter.max = 0, timefix = FALSE, model = TRUE, x = TRUE
+    "coxph", quote(y ~ predictor + strata(stratum)), quote(data), weights = quote(weight),
+    ties = if (fit$method == "efron") "efron" else "breslow", robust = FALSE, init = 1, iter.max = 0, timefix = FALSE,
+    model = TRUE, x = TRUE
   )
   suppressWarnings(eval(call, new_scope(rows)))
 }

@@ -68,6 +68,21 @@ check_cox_concordance <- function(source, newdata, cluster, options) {
   concordance_entries(do.call(run_on, arguments, quote = TRUE))
 }
 
+check_concordance_of_fits <- function(sources, options) {
+  scope <- new_scope(NULL)
+  fits <- lapply(seq_along(sources), function(k) {
+    bind(scope, paste0("fit", k), if (sources[[k]]$name == "check_glm") {
+      model <- do.call(glm_model, sources[[k]]$arguments[names(formals(glm_model))], quote = TRUE)
+      glm_to_the_end(model$call, model$scope)
+    } else {
+      cox_model_of(sources[[k]])$fit
+    })
+  })
+  found <- run(as.call(c(quote(concordance), fits, options)), scope)
+  entries <- concordance_entries(found)
+  if (length(fits) > 1) replace(entries, "count", list(found$count)) else entries
+}
+
 anova_entries <- function(loglik, chisq, df, p = pchisq(chisq, df, lower.tail = FALSE)) {
   list("log-likelihood" = loglik, "chi-square" = chisq, df = df, p = p)
 }

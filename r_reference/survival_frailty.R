@@ -104,7 +104,8 @@ frailty_estimates <- function(model) {
   of <- function(fit, theta = frailty_variance(fit)) {
     kept <- term_order(fit)[rank(model$kept)]
     list(
-      coefficients = as.numeric(coef(fit)[kept]), covariance = cox_covariance(fit, kept), "frailty variance" = theta
+      coefficients = as.numeric(coef(fit)[kept]), covariance = cox_covariance(fit, kept), "frailty variance" = theta,
+      "log-likelihood" = fit$loglik[2]
     )
   }
   estimates <- of(fit, model$theta)

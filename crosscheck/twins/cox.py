@@ -134,7 +134,7 @@ def _by_products(fit: CoxFit, close: Tolerance) -> list[Check]:
         checks += inference(fit, close)
     if fit.coef.count() and (fit.theta is None or fit.coef.notna().all()):
         checks.append(Check("likelihood ratio test", fit.tests.loc["likelihood ratio"], close))
-    if fit.coef.count() and fit.theta is None:
+    if fit.coef.count() and fit.theta is None and fit._settings.ties != "exact":
         errors, aliased = np.sqrt(np.diag(fit.naive_vcov)), fit.coef.isna()
         typical_score = 1 / (errors * np.sqrt(fit.n_events))
         checks += [

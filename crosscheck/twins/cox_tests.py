@@ -18,7 +18,7 @@ from pyrecsurv.counts.regression import Regression
 from pyrecsurv.cox.anova import is_robust, parameters
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.by_row import groups_of
-from pyrecsurv.cox.concordance import Concordance
+from pyrecsurv.cox.concordance_result import Concordance, Concordances
 from pyrecsurv.cox.nesting import is_mixed, is_penalised, is_pooled, restriction
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.cox.zph import ZphTest, tested_columns
@@ -54,12 +54,12 @@ def cox_zph(test: ZphTest, given: Mapping[str, Any]) -> Twin:
 
 
 @twin_of("concordance")
-def concordance(found: Concordance, given: Mapping[str, Any]) -> Twin:
+def concordance(found: Concordance | Concordances, given: Mapping[str, Any]) -> Twin:
     options = {name: float(given[name]) for name in ("ymin", "ymax") if given[name] is not None}
     options |= {"timewt": given["timewt"]} | ({} if given["timefix"] else {"timefix": False})
     checks = [
         Check("concordance", found.concordance, Tolerance.ROUNDING),
-        Check("variance", found.var, Tolerance.ROUNDING, floor=0.0),
+        Check("variance", np.ravel(found.var), Tolerance.ROUNDING, floor=0.0),
         Check("count", found.count, Tolerance.ROUNDING),
         Check("n", found.n),
     ]
@@ -69,7 +69,14 @@ def concordance(found: Concordance, given: Mapping[str, Any]) -> Twin:
         arguments["options"] = options | {"reverse": bool(given["reverse"])}
         return Twin("check_concordance", ["survival"], arguments, checks)
     if not isinstance(fit, CoxFit):
-        raise InputError("Only the concordance of a Cox fit or of a formula can be checked.")
+        fits = fit if isinstance(fit, list | tuple) else [fit]
+        plain = all(given[name] is None for name in ("newdata", "cluster")) and not any(map(is_robust, fits))
+        if not plain or not {origin_of(one).function for one in fits} <= {"coxph", "glm"}:
+            raise InputError("This can be checked for fits of coxph() or glm() on their own rows, with no cluster.")
+        if given["timewt"] == "n":  # R takes none for a glm.
+            del options["timewt"]
+        arguments = {"sources": list(map(source, fits)), "options": options}
+        return Twin("check_concordance_of_fits", ["survival"], arguments, checks)
     newdata, cluster = given["newdata"], fit._design.clusters
     if newdata is None and given["cluster"] is not None:
         cluster = (groups_of(fit, given["cluster"], "cluster") or [None])[0]

@@ -10,11 +10,14 @@ from crosscheck.checks import Check
 from crosscheck.tolerances import Tolerance
 from crosscheck.twins import Twin, origin_of, twin_for, twin_of
 from crosscheck.twins.arguments import code, per_row
+from crosscheck.twins.turnbull import turnbull
 from pyrecsurv.curves.result import SurvivalCurves
 from pyrecsurv.curves.state_result import StateCurves
 from pyrecsurv.curves.survdiff import CurveTest
+from pyrecsurv.curves.survfit import estimator_named
 from pyrecsurv.data.tables import as_frame
 from pyrecsurv.errors import InputError
+from pyrecsurv.formula.censored import is_censored_in_intervals
 from pyrecsurv.formula.syntax import Name, names_in
 
 DEFAULTS = {
@@ -32,6 +35,9 @@ ROUNDING = Tolerance.ROUNDING
 
 @twin_of("survfit")
 def survfit(curves: SurvivalCurves | StateCurves, given: Mapping[str, Any]) -> Twin:
+    if given["type"] is not None:  # R is given the same in today's terms.
+        stype, ctype = estimator_named(given["type"], of_fit=not isinstance(given["formula"], str))
+        given = {**given, "stype": stype, "ctype": ctype}
     options = {name.replace("_", "."): given[name] for name, default in DEFAULTS.items() if given[name] != default}
     if not isinstance(given["formula"], str):
         return _of_cox_fit(curves, given, options)
@@ -40,6 +46,8 @@ def survfit(curves: SurvivalCurves | StateCurves, given: Mapping[str, Any]) -> T
     arguments = {"formula": code(given["formula"]), "data": data, "rows": rows, "options": options}
     if isinstance(curves, StateCurves):
         return _of_states(curves, given, arguments)
+    if is_censored_in_intervals(given["formula"], data):
+        return turnbull(curves, arguments)
     table, medians, means = curves.tidy(), curves.median(), curves.restricted_mean()
     events, censored = table[table["n_event"] > 0], table[table["n_censor"] > 0]
     quartiles = curves.quantile()[["time", "lower", "upper"]].to_numpy().T.reshape(3, -1, 3)

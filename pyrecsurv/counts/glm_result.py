@@ -13,6 +13,7 @@ from pyrecsurv.counts.families import Family, Response
 from pyrecsurv.counts.regression import Regression
 from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refuse_arguments
+from pyrecsurv.formula.matrix import Columns
 from pyrecsurv.numerics.linalg import combine, dot
 from pyrecsurv.numerics.seeds import Seed
 from pyrecsurv.printing import Block, number, rounded
@@ -52,6 +53,10 @@ class GlmFit(Regression):
     @property
     def df_null(self) -> int:
         return self.n - self._design.coding.intercept
+
+    @property
+    def _columns(self) -> Columns:
+        return Columns(self._design.coding, self._design.coding.names, self._design.sides[0].x, self._y.index)
 
     @cached_property
     def null_deviance(self) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.cox.design import CoxDesign
 from pyrecsurv.cox.estimates import Estimate, chi_square, ordinary, with_frailty, with_penalties
+from pyrecsurv.cox.exact import ExactLikelihood
 from pyrecsurv.cox.hazard import Events
 from pyrecsurv.cox.likelihood import CoxPoint, PartialLikelihood
 from pyrecsurv.cox.result import CoxFit, Settings
@@ -23,7 +24,9 @@ def fit_design(design: CoxDesign, settings: Settings, sets: RiskSets | None = No
     """`sets` are the design's risk sets, for a caller that has them already."""
     sets = sets or RiskSets.of(design.timeline, design.strata)
     events = Events(sets, design.weights, efron=settings.ties == "efron")
-    likelihood = PartialLikelihood.of(events, design.x, design.offset)
+    likelihood = (ExactLikelihood if settings.ties == "exact" else PartialLikelihood).of(
+        events, design.x, design.offset
+    )
     _check_scales(design.names, likelihood.scales)
     estimate, kept, start = _estimate(design, settings, likelihood)
     point, scales = estimate.point, likelihood.scales[kept]

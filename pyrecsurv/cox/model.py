@@ -8,7 +8,7 @@ import pandas as pd
 from pyrecsurv.arrays import Floats
 from pyrecsurv.cox.design import CoxDesign, CoxFormula, cox_design, warn_of_no_robust_variance
 from pyrecsurv.cox.engine import fit_design
-from pyrecsurv.cox.result import CoxFit, Settings, Ties
+from pyrecsurv.cox.result import TIES, AnyTies, CoxFit, Settings
 from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import (
     InputError,
@@ -33,8 +33,8 @@ def coxph(
     weights: Any = None,
     subset: Any = None,
     init: Any = None,
-    ties: Ties | None = None,
-    method: Ties | None = None,
+    ties: AnyTies | None = None,
+    method: AnyTies | None = None,
     robust: bool | None = None,
     cluster: Any = None,
     id: Any = None,
@@ -49,13 +49,13 @@ def coxph(
     `weights`, `subset`, `cluster` and `id` each take a column's name, an R expression, or one value per
     row. The variance is robust when there is a cluster, an id with several events, or a fractional weight,
     unless `robust` says otherwise. `iter_max=0` evaluates the model at `init`. `ties`, or `method`, is "efron"
-    unless it is "breslow".
+    unless it is "breslow" or "exact".
     """
     refuse_arguments(coxph, unsupported)
     if ties is not None and method is not None:
         raise InputError("method is another name for ties. Give one of them.")
     ties = next((given for given in (ties, method) if given is not None), "efron")
-    check_choice("ties", ties, ["efron", "breslow"])
+    check_choice("ties", ties, list(TIES))
     check_whole("iter_max", iter_max, 0)
     check_fraction("eps", eps)
     for name, flag in {
@@ -71,11 +71,24 @@ def coxph(
     if design.coding.penalties and init is not None:
         raise InputError(f"A model with {listing(design.coding.penalties)} takes no init. Leave it out.")
     design, robust = _clustered(design, frame, robust)
+    if ties == "exact":
+        _check_exact(design, robust)
     fit = fit_design(design, Settings(ties, robust, _initial(init, design.names), iter_max, eps))
     if not singular_ok and fit.coef.isna().any():
         raise InputError(f"The model is singular: {listing(fit.coef.index[fit.coef.isna()])} cannot be estimated.")
     announce(fit)
     return fit
+
+
+def _check_exact(design: CoxDesign, robust: bool) -> None:
+    obstacles = {
+        "weights": design.weights is not None and (design.weights != 1).any(),
+        "robust variance, which a cluster or a repeated id asks for": robust,
+        "frailty": design.frailty is not None,
+        "penalised term": design.coding.penalties,
+    }
+    for obstacle in filter(obstacles.get, obstacles):
+        raise InputError(f'ties="exact" takes no {obstacle}. Use ties="efron", which is close to it.')
 
 
 def _clustered(design: CoxDesign, frame: ModelFrame, robust: bool | None) -> tuple[CoxDesign, bool]:

@@ -26,6 +26,8 @@ def residuals(fit: CoxFit, type: str, collapse: Any, weighted: bool | None) -> p
     check_choice("type", type, TYPES)
     weighted = type in ("dfbeta", "dfbetas") if weighted is None else weighted
     check_flag("weighted", weighted)
+    if fit._settings.ties == "exact" and type not in (*BY_ROW, "partial"):
+        raise InputError(f'As in R, a fit with ties="exact" has no {type} residuals. Refit it with ties="efron".')
     design, groups = fit._design, groups_of(fit, collapse, "collapse")
     weights = design.weights if weighted else None
     if type in BY_EVENT:

@@ -14,6 +14,7 @@ from pyrecsurv.cox.prediction import predict
 from pyrecsurv.cox.residuals import residuals
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, counted, refuse_arguments
+from pyrecsurv.formula.matrix import Columns
 from pyrecsurv.penalised_result import Penalised, penalised_blocks, penalised_tables, plot_smooth
 from pyrecsurv.printing import Block, Cells, degrees, number, p_value, rounded
 from pyrecsurv.results import Fit
@@ -22,11 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Ties = Literal["efron", "breslow"]
+AnyTies = Literal[Ties, "exact"]
+TIES = {"efron": "Efron", "breslow": "Breslow", "exact": "exact"}
 
 
 @dataclass(frozen=True)
 class Settings:
-    ties: Ties = "efron"
+    ties: AnyTies = "efron"
     robust: bool = False
     init: Floats | None = None
     iter_max: int = 100
@@ -119,6 +122,12 @@ class CoxFit(Fit):
         """The coefficients, with 0 for an aliased column."""
         return np.asarray(self.coef.fillna(0.0), dtype=float).copy()
 
+    @property
+    def _columns(self) -> Columns:
+        design = self._design
+        names = [*design.coding.column_names, *filter(None, [design.prior_time])]
+        return Columns(design.coding, names, design.x, design.frame.index)
+
     def _log_frailties(self) -> Floats:
         if self._design.frailty is None or self.frailties is None:
             return np.zeros(self.n)
@@ -136,7 +145,7 @@ class CoxFit(Fit):
         return penalised_tables(self.penalised, self._design.coding, *super()._tables())
 
     def _blocks(self) -> list[Block]:
-        sizes = f"{counted(self.n, 'row')}, {counted(self.n_events, 'event')}; {self._settings.ties.title()} ties."
+        sizes = f"{counted(self.n, 'row')}, {counted(self.n_events, 'event')}; {TIES[self._settings.ties]} ties."
         tests = pd.DataFrame(
             {
                 "chi-square": [rounded(statistic, 2) for statistic in self.tests["statistic"]],

@@ -16,8 +16,9 @@ from pyrecsurv.formula.frame import ModelFrame, argument, chosen_rows, complete_
 from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import Surv, read_surv
+from pyrecsurv.formula.syntax import Formula
 from pyrecsurv.formula.terms import FRAILTIES, Terms, expand
-from pyrecsurv.formula.values import Matrix, as_factor
+from pyrecsurv.formula.values import Matrix, Value, as_factor
 
 EVERYONE = "all"  # The label of the only group.
 
@@ -34,26 +35,33 @@ class Sample:
     @classmethod
     def read(cls, formula: str, data: pd.DataFrame, subset: Any, arguments: Mapping[str, Any]) -> Self:
         parsed, scope = parse_formula(formula), Scope(data)
-        terms = expand(parsed, data.columns)
         surv = read_surv(parsed.response, scope, states=True)
-        for name in terms.calling(*FRAILTIES):
-            raise InputError(f"{name} can only be a term of a Cox model.")
-        for term in terms.terms:
-            if len(term) > 1:
-                names = terms.in_order(term)
-                raise InputError(
-                    f"Curves take no interaction, such as {':'.join(names)}. "
-                    f"Write {' + '.join(names)} for one curve per combination."
-                )
-        extras = {f"the {role}": argument(scope, given, role) for role, given in arguments.items() if given is not None}
-        values = surv.variables | evaluate(scope, terms.variables) | extras
-        frame = complete_frame(values, data.index, chosen_rows(scope, subset))
+        terms, frame = read_rows(parsed, scope, surv.variables, subset, arguments)
         return cls(terms, surv, frame, surv.spells(frame, need_events=False))
 
     def groups(self, without: Sequence[str] = ()) -> tuple[Ints, list[str]]:
         """Each row's group among the terms that call none of `without`, and R's labels of the groups."""
         special = self.terms.calling(*without)
         return grouped(self.frame, [name for (name,) in self.terms.terms if name not in special])
+
+
+def read_rows(
+    parsed: Formula, scope: Scope, response: Mapping[str, Value], subset: Any, arguments: Mapping[str, Any]
+) -> tuple[Terms, ModelFrame]:
+    terms = expand(parsed, scope.data.columns)
+    for name in terms.calling(*FRAILTIES):
+        raise InputError(f"{name} can only be a term of a Cox model.")
+    for term in terms.terms:
+        if len(term) > 1:
+            names = terms.in_order(term)
+            raise InputError(
+                f"Curves take no interaction, such as {':'.join(names)}. "
+                f"Write {' + '.join(names)} for one curve per combination."
+            )
+    extras = {f"the {role}": argument(scope, given, role) for role, given in arguments.items() if given is not None}
+    values = dict(response) | evaluate(scope, terms.variables) | extras
+    frame = complete_frame(values, scope.data.index, chosen_rows(scope, subset))
+    return terms, frame
 
 
 def grouped(frame: ModelFrame, names: Sequence[str]) -> tuple[Ints, list[str]]:

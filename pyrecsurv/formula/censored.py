@@ -4,16 +4,24 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from pyrecsurv.arrays import Floats
 from pyrecsurv.errors import InputError, listing, rows_named
 from pyrecsurv.formula.frame import ModelFrame
+from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import SurvCall, event_codes
 from pyrecsurv.formula.syntax import Node
 from pyrecsurv.formula.values import Matrix, Value, as_numbers
 
 PARTS = {"right": (1, 2), "left": (2,), "interval": (3,), "interval2": (2,)}
+
+
+def is_censored_in_intervals(formula: str, data: pd.DataFrame) -> bool:
+    """Or on the left."""
+    call = SurvCall.read(parse_formula(formula).response, Scope(data))
+    return call.is_type("left") or call.is_type("interval2")
 
 
 @dataclass(frozen=True)

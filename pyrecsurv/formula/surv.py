@@ -65,7 +65,7 @@ def read_surv(response: Node | None, scope: Scope, *, states: bool = False) -> S
     if call.type is not None and not call.is_type(kind) and not as_states:
         raise call.site.error(
             "only type = 'right', with a time and an event, and type = 'counting', with a start, a stop "
-            "and an event, are supported. survreg() takes left and interval censoring."
+            "and an event, are supported. survfit() and survreg() take left and interval censoring."
         )
     values = {role: call.times(node) for role, node in nodes.items() if role != "event"}
     if "event" not in nodes:

@@ -9,6 +9,7 @@ import pandas as pd
 from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import InputError, check_choice, check_flag, counted, refuse_arguments, shown
+from pyrecsurv.formula.matrix import Columns
 from pyrecsurv.numerics.linalg import combine
 from pyrecsurv.parametric.survreg_design import SurvregDesign
 from pyrecsurv.parametric.survreg_likelihood import RowTerms
@@ -160,6 +161,10 @@ class SurvregFit(Fit):
     @property
     def _beta(self) -> Floats:
         return np.array(self.coef.fillna(0.0), dtype=float)
+
+    @property
+    def _columns(self) -> Columns:
+        return Columns(self._design.coding, self._design.coding.column_names, self._design.x, self._design.index)
 
     @property
     def _scales(self) -> Floats:

@@ -34,6 +34,8 @@ with_aliased <- function(covariance, aliased) {
 
 curve_gist <- function(x) {
   if (!is.null(x$pstate)) return(list(probability = x$pstate[rowSums(cbind(x$n.event)) > 0, , drop = FALSE]))
+  # Turnbull's search leaves specks of mass, so its curve has more steps than the maximum.
+  if (isTRUE(x$type %in% c("interval", "left"))) return(list("restricted mean" = rbind(summary(x)$table)[, "rmean"]))
   at_events <- function(values) if (is.matrix(values)) c(values[x$n.event > 0, ]) else values[x$n.event > 0]
   lapply(list(survival = x$surv, "lower limit" = x$lower, "upper limit" = x$upper), at_events)
 }

@@ -94,3 +94,25 @@ def test_refusals(formula, options, message):
 def test_a_fit_takes_no_argument_that_it_would_ignore(options):
     with pytest.raises(rs.InputError, match="A fit"):
         rs.concordance(rs.coxph("Surv(time, status) ~ x", SIX), **options)
+
+
+def test_a_logistic_fit_gives_the_area_under_the_roc_curve(lung):
+    from scipy.stats import mannwhitneyu
+
+    fit = rs.glm("status == 2 ~ age + ph.ecog", lung, family="binomial")
+    scores = fit.predict().round(10)
+    dead = lung["status"][scores.index] == 2
+    area = mannwhitneyu(scores[dead], scores[~dead]).statistic / dead.sum() / (~dead).sum()
+    assert rs.concordance(fit).concordance == pytest.approx(area)
+    assert rs.concordance(fit, newdata=lung).concordance == pytest.approx(area)
+
+
+def test_several_fits_are_compared_on_the_same_rows(lung):
+    small, large, fewer = (rs.coxph(f"Surv(time, status) ~ {x}", lung) for x in ("age", "age + sex", "wt.loss"))
+    both = rs.concordance(small, large)
+    assert list(both.tidy()["std_error"]) == [rs.concordance(small).se, rs.concordance(large).se]
+    assert both.differences()["std_error"].item() ** 2 == pytest.approx([1, -1] @ both.var.to_numpy() @ [1, -1])
+    assert "Model 2 - Model 1" in str(both)
+    for other in (fewer, rs.coxph("Surv(time, status) ~ age + strata(sex)", lung)):
+        with pytest.raises(rs.InputError, match="other rows, clusters or pairs"):
+            rs.concordance(small, other)

@@ -113,7 +113,7 @@ def test_a_stratum_that_was_not_fitted_is_an_error(data):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"ties": "exact"}, "ties='exact' is not supported"),
+        ({"ties": "peto"}, "ties='peto' is not supported"),
         ({"tt": np.log}, "does not support the argument 'tt'"),
         ({"weight": "k"}, "Did you mean 'weights'"),
         ({"weights": "k - 1"}, "Weights must be above 0, but are not in rows 0,"),

@@ -19,7 +19,6 @@ MOVES = {"id": [1, 1, 2], "start": [0, 2, 0], "stop": [2, 5, 4], "to": [1, 2, 0]
         ("Surv(time, status) ~ poly(age, 2)", {}, "several columns"),
         ("Surv(time, status) ~ offset(age)", {}, "no use for offset"),
         ("Surv(time, status) ~ frailty(inst)", {}, "Cox model"),
-        ("Surv(time, status, type = 'left') ~ 1", {}, "survreg"),
         ("Surv(time, as.character(status)) ~ 1", {}, "censoring first"),
         ("Surv(time, factor(status)) ~ 1", {"stype": 2}, "Aalen-Johansen"),
         ("Surv(time, factor(status)) ~ 1", {"id": "inst"}, "several rows"),

@@ -78,3 +78,14 @@ def test_levels_that_come_from_the_data_do_not_count_against_the_limits():
     formula = "~ as.numeric(as.factor(v))"
     assert rs.model_matrix(formula, ids, newdata={"v": [7]}).iloc[0, 1] == 8
     assert rs.model_matrix(formula, ids.astype("category")[7:9]).iloc[0, 1] == 8
+
+
+@pytest.mark.parametrize(
+    ("model", "response", "also"),
+    [(rs.coxph, "Surv(time, status)", "+ strata(sex)"), (rs.survreg, "Surv(time, status)", ""), (rs.glm, "time", "")],
+)
+def test_the_matrix_of_a_fit_is_that_of_its_terms(model, response, also, lung):
+    fit = model(f"{response} ~ scale(age) + factor(ph.ecog) {also}", lung)
+    expected = rs.model_matrix("~ scale(age) + factor(ph.ecog)", lung)[fit.coef.index]
+    assert rs.model_matrix(fit).equals(expected)
+    assert rs.model_matrix(fit, lung.head(20)).equals(expected.loc[:19])

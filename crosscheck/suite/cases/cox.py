@@ -43,6 +43,8 @@ CASES = [
     cox("awkward, offset", f"{SPELLS} x + group + offset(o) + strata(pmin(k, 3)) + strata(x > 0)"),
     cox("awkward, offset, robust", f"{SPELLS} x + offset(o) + cluster(id)"),
     cox("awkward, fractional weights turn robust on", f"{GAPS} x + group", weights="w"),
+    cox("veteran, exact ties", "Surv(time %/% 30, status) ~ karno + celltype + strata(trt)", ties="exact"),
+    cox("cgd, exact ties", f"{CGD} treat + age", ties="exact"),
     cox("kidney, fixed frailty", f"{RIGHT} age + sex + frailty(id, theta = 0.4)"),
     cox("kidney, whole frailty block", f"{RIGHT} age + sex + frailty(id, theta = 0.4, sparse = FALSE)"),
     cox("kidney, estimated frailty", f"{RIGHT} age + sex + frailty(id)"),

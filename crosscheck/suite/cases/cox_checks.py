@@ -67,6 +67,15 @@ CASES = [
     of_fit(rs.concordance, "cgd, pwp-gt"),
     of_fit(rs.concordance, "veteran", ", Uno", timewt="n/G2", ymax=300),
     Case("concordance: veteran, new rows", lambda: rs.concordance(FITS["veteran"](), newdata=load("veteran")[::3])),
+    Case(
+        "concordance: veteran, two fits",
+        lambda: rs.concordance(*(rs.coxph(f"{RIGHT} {terms}", load("veteran")) for terms in ("age", "age + karno"))),
+    ),
+    Case(
+        "concordance: veteran, logistic",
+        lambda: rs.concordance(rs.glm("time > 80 ~ karno + celltype", load("veteran"), family="binomial")),
+    ),
+    of_formula("veteran, a plain number", "karno ~ age"),
     of_formula("veteran, formula", f"{RIGHT} karno", timewt="S", ymin=10),
     of_formula("awkward, formula", f"{SPELLS} x + strata(group)", weights="w", cluster="id", reverse=True),
     of_formula("awkward, equal times", f"{GAPS} z", timewt="I", subset="k < 3"),

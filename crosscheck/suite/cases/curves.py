@@ -52,6 +52,9 @@ CASES = [
         id="id",
         istate="ifelse(enum == 1, -rx, enum - 1)",
     ),
+    survfit("aml, an older name of the estimator", f"{RIGHT} x", type="fleming"),
+    survfit("kidney, Turnbull", f"{MONTHS} sex", conf_type="log-log"),
+    survfit("kidney, Turnbull, left censoring, weights", "Surv(time, status, type = 'left') ~ 1", weights="sex"),
     from_cox("lung, Cox, at the means", f"{RIGHT} age + factor(sex)", None),
     from_cox("kidney, Cox, every stratum", f"{RIGHT} age + strata(sex)", {"age": [30, 60]}, conf_type="log-log"),
     from_cox(
