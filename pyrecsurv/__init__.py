@@ -9,6 +9,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from pyrecsurv.caches import settle_matplotlib as _settle_matplotlib
+
 if TYPE_CHECKING:
     from pyrecsurv import distributions, multilevel, multistate, spatial
     from pyrecsurv.counts.cmp import glm_cmp
@@ -174,3 +176,4 @@ class _Package(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Package
+_settle_matplotlib()
