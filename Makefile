@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint setup bench evidence references differential lock
+.PHONY: demo test test-installed lint setup api bench evidence references differential lock
 
 demo: $(READY)
 	@$(BIN)/pyrecsurv demo
@@ -17,6 +17,10 @@ test: $(READY)
 		tests/curves/test_curves_by_hand.py tests/mixed/test_mixed_algebra.py tests/multistate/test_expectation.py \
 		tests/imputation/test_history_chain.py::test_the_completed_spells_and_their_tallies_by_hand \
 		tests/recurrent/test_history_imputer.py::test_known_counts_are_kept_and_their_times_imputed
+
+# Builds the distributions, and tries them outside the checkout; see docs/development.md.
+test-installed: $(READY)
+	$(BIN)/pytest -q .ci/test_installed.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -33,6 +37,10 @@ $(READY): pyproject.toml requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	$(BIN)/python -m compileall -q pyrecsurv crosscheck
 	@touch $@
+
+# Rewrites docs/api.md.
+api: $(READY)
+	$(BIN)/python -m docs.write_api
 
 # Continues from the stores in runs/; see docs/evidence.md.
 evidence: $(READY)

@@ -1,12 +1,14 @@
 """What this machine has for live checks, and what to do about the rest."""
 
 import platform
+from importlib.util import find_spec
 
 from crosscheck.bridge.installation import Installation, how_to_install
 from crosscheck.bridge.worker import Worker
 from crosscheck.errors import RError
 from crosscheck.suite.running import lifelines_version
 from pyrecsurv import __version__
+from pyrecsurv.spatial._extra import FOR_MAPS, FOR_SAMPLING
 
 PACKAGES = {  # With what each one checks.
     "survival": "coxph, recurrent and the other survival models",
@@ -29,6 +31,7 @@ PACKAGES = {  # With what each one checks.
     "spdep": "neighbours",
     "rjags": "bym",
 }
+EXTRAS = {"spatial": ("maps and bym", FOR_MAPS + FOR_SAMPLING), "cluster": ("Dask clusters", ("distributed",))}
 
 
 def diagnosis() -> str:
@@ -54,6 +57,7 @@ def diagnosis() -> str:
     lines.append(
         _line("lifelines", lifelines, None if lifelines else "For a second opinion, run: pip install lifelines==0.30.0")
     )
+    lines += [_extra(name, *needs) for name, needs in EXTRAS.items()]
     closing = "Live checks cannot run yet." if installed is None else "Live checks run with the packages that R has."
     return "\n".join([*lines, "", f"{closing} Models and recorded references need no R."])
 
@@ -66,6 +70,12 @@ def _package(name: str, version: str | None, worker: Worker) -> str:
     except RError as error:
         return _line(name, f"{version}, but does not load", f"{error}\n{how_to_install(name)}")
     return _line(name, version)
+
+
+def _extra(name: str, use: str, modules: tuple[str, ...]) -> str:
+    if all(map(find_spec, modules)):
+        return _line(f"[{name}]", "installed")
+    return _line(f"[{name}]", None, f'For {use}, run: pip install "pyrecsurv[{name}]"')
 
 
 def _text_order(worker: Worker) -> list[str]:
