@@ -43,6 +43,7 @@ class CountComparison(Result):
         return str(aic.idxmin()) if len(aic) else None
 
     def tidy(self) -> pd.DataFrame:
+        """One row for each family."""
         return self.table.reset_index()
 
     def _blocks(self) -> list[Block]:

@@ -54,6 +54,7 @@ class DistributionFits(Result):
         return str(self.table.index[0]) if self.table["converged"].iloc[0] else None
 
     def tidy(self) -> pd.DataFrame:
+        """One row for each family, the best first."""
         return self.table.reset_index()
 
     def plot(self, families: str | Iterable[str] | None = None, *, ax: "Axes | None" = None) -> "Axes":

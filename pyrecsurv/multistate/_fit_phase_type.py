@@ -58,6 +58,7 @@ class PhaseTypeFit(Result):
         return self.distribution.order
 
     def tidy(self) -> pd.DataFrame:
+        """One row for each order that was tried."""
         return self.table.reset_index()
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":

@@ -59,9 +59,11 @@ class PhaseType:
         return _over(times, lambda t: self._phases(t)[:, :-1] @ self.exit, 0.0, 0.0)
 
     def cdf(self, times: ArrayLike) -> Any:
+        """The probability of having ended by each of the times."""
         return _over(times, lambda t: np.minimum(self._phases(t)[:, -1], 1), 0.0, 1.0)
 
     def survival(self, times: ArrayLike) -> Any:
+        """The probability of lasting beyond each of the times."""
         return _over(times, lambda t: np.minimum(self._phases(t)[:, :-1].sum(axis=1), 1), 1.0, 0.0)
 
     def hazard(self, times: ArrayLike) -> Any:
@@ -78,6 +80,7 @@ class PhaseType:
         return _over(times, at, 0.0, -np.linalg.eigvals(generator).real.max())
 
     def quantile(self, probabilities: ArrayLike) -> Any:
+        """The least time at which cdf() reaches each of the probabilities."""
         p = numbers("probabilities", probabilities)
         if (wrong := (p < 0) | (p > 1)).any():
             raise InputError(f"probabilities must lie from 0 to 1, not {listing(p[wrong])}.")
@@ -97,12 +100,15 @@ class PhaseType:
             return float(np.nan_to_num(alpha @ by_phase, nan=np.inf, posinf=np.inf)) if k else 1.0
 
     def mean(self) -> float:
+        """The expected time."""
         return self.moment(1)
 
     def variance(self) -> float:
+        """The variance of the time."""
         return self.moment(2) - self.moment(1) ** 2
 
     def draws(self, n: int, seed: Seed = None) -> Floats:
+        """`n` random times."""
         check_whole("n", n, 0)
         rng, (alpha, generator, exit) = generator_of(seed), self._parameters
         leaving = -generator.diagonal()

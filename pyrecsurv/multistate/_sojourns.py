@@ -138,6 +138,7 @@ class Sojourns:
         return draw_diagram(list(map(str, self.states)), self._paths.transient, arrows, ax)
 
     def summary(self) -> Summary:
+        """The transitions and the lengths of the sojourns: text in a terminal, tables in a notebook."""
         counts, spread = self.counts(), self.lengths()
         counts = counts.loc[:, counts.any()].map("{:,}".format).rename(index="from {}".format, columns=str)
         shown = {"min": "shortest", "mean": "mean", "max": "longest", "km_median": "median (Kaplan-Meier)"}

@@ -75,6 +75,7 @@ class RecurrentFit(CoxFit):
         return pd.DataFrame()
 
     def plot_imputations(self, kind: str = "distribution", *, ax: "Axes | None" = None) -> "Axes":
+        """Raises InputError, since nothing was imputed."""
         raise InputError("Nothing was imputed: that needs prior_time, unknown counts, and 'pwp-cp' or 'pwp-gt'.")
 
     @property

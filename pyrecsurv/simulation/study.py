@@ -42,6 +42,7 @@ class Study(Result):
 
     @classmethod
     def of(cls, design: Design, lines: Lines, store: Path | None, trial: Trial | None) -> Self:
+        """The study of the replicates so far. replicate() and open_study() call this for you."""
         notes, done = list(design.notes), int(lines.index["done"].sum())
         if done < lines.index.size:
             notes.append(f"The study is unfinished: it has {done:,} of {lines.index.size:,} replicates.")
