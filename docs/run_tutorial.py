@@ -1,6 +1,6 @@
 """Runs the code of the tutorials, and writes their output and pictures again: python docs/run_tutorial.py [PAGE...]
 
-A tutorial is a page whose name begins with "tutorial". Its pictures are in the folder of the same name.
+A tutorial is a page that shows its output. Its pictures are in the folder of the same name.
 A block of Python is followed by a block of text if it prints, and by a link to a picture if it draws one. As in a
 notebook, the value of its last line is printed.
 """
@@ -13,6 +13,7 @@ import sys
 import warnings
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from textwrap import fill
 from typing import Any
 
@@ -27,7 +28,8 @@ from PIL import Image, PngImagePlugin
 import pyrecsurv as rs
 
 DOCS = Path(__file__).resolve().parent
-PAGES = sorted(DOCS.glob("tutorial*.md"))
+PAGES = [DOCS / "quickstart.md", DOCS / "choosing.md", *sorted(DOCS.glob("tutorial*.md"))]
+WIDE = ("display.width", 100, "display.max_columns", 20)
 STEP = re.compile(r"(```python\n(.*?)```\n)(?:\n```text\n.*?```\n)?(\n!\[[^\]]*\]\((.*?)\)\n)?", re.DOTALL)
 
 
@@ -45,7 +47,8 @@ def run(page: str, scope: dict[str, Any] | None = None) -> tuple[str, dict[str, 
             figures[path] = pyplot.figure(drawn.pop())
         return block + (f"\n```text\n{output}\n```\n" if output else "") + (link or "")
 
-    with chdir(DOCS.parent), pd.option_context("display.width", 100, "display.max_columns", 20):
+    with TemporaryDirectory() as folder, chdir(folder), pd.option_context(*WIDE):
+        Path("examples").symlink_to(DOCS.parent / "examples")  # What a page writes stays out of the repository.
         return STEP.sub(step, page), figures
 
 
