@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test test-installed lint setup api bench evidence references differential lock
+.PHONY: demo test test-installed lint setup api tutorials bench evidence references differential lock
 
 demo: $(READY)
 	@$(BIN)/pyrecsurv demo
@@ -41,6 +41,9 @@ $(READY): pyproject.toml requirements.lock
 # Rewrites docs/api.md.
 api: $(READY)
 	$(BIN)/python -m docs.write_api
+
+tutorials: $(READY)
+	$(BIN)/python docs/run_tutorial.py
 
 # Continues from the stores in runs/; see docs/evidence.md.
 evidence: $(READY)

@@ -59,6 +59,13 @@ def unprivileged():
 PYTHON, AS_USER = unprivileged()
 
 
+def memory_folder():
+    """If it has room and runs programs. Some disks take longer to delete an environment than the tests to try it."""
+    folder = "/dev/shm"
+    usable = os.access(folder, os.W_OK) and not os.statvfs(folder).f_flag & os.ST_NOEXEC
+    return folder if usable and shutil.disk_usage(folder).free > 4e9 else None
+
+
 def pip_install(environment, *arguments):
     python = environment / "bin" / "python"
     if not python.exists():
@@ -97,7 +104,7 @@ def sources():
 def top():
     """Holds all that follows. Other users cannot enter pytest's own folders."""
     usual = os.umask(0o022)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir=memory_folder()) as folder:
         os.chmod(folder, 0o755)
         yield Path(folder)
     os.umask(usual)

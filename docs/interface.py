@@ -65,7 +65,9 @@ def current() -> Interface:
 
 def _with_special_results(name: Name, named: set[type]) -> Name:
     """A function can return a subclass that no signature names, as glm() does for counts."""
-    special = [child for kind in name.gives for child in kind.__subclasses__() if child.__module__ == kind.__module__]
+    special: list[type] = [
+        child for kind in name.gives for child in type.__subclasses__(kind) if child.__module__ == kind.__module__
+    ]
     return replace(name, gives=(*name.gives, *(kind for kind in special if kind not in named)))
 
 
@@ -150,7 +152,7 @@ def _classes(annotation: Any, where: Any) -> tuple[type, ...]:
     return tuple(dict.fromkeys(kind for part in typing.get_args(annotation) for kind in _classes(part, where)))
 
 
-def _looked_up(word: str, module: ModuleType) -> object:
+def _looked_up(word: str, module: ModuleType) -> Any:
     """The module may import it only for the type checker."""
     home = re.search(rf"^    from ((?:pyrecsurv|crosscheck)\S*) import .*\b{word}\b", _source(module), re.M)
     return getattr(import_module(home[1]) if home else module, word, None)
@@ -163,7 +165,8 @@ def _commands() -> Iterator[Name]:
         yield Name(f"pyrecsurv {name}".strip(), inspect.cleandoc(command.help or ""), tuple(arguments))
     flags: list[Argument] = []
     options = SimpleNamespace(addoption=lambda flag, help, **_: flags.append(Argument(flag, "FLAG", "False", help)))
-    plugin.pytest_addoption(SimpleNamespace(getgroup=lambda *_: options))
+    parser: Any = SimpleNamespace(getgroup=lambda *_: options)
+    plugin.pytest_addoption(parser)
     yield Name("pytest", "The options of the fixture `r_reference`.", tuple(flags))
 
 

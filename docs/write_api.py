@@ -122,7 +122,8 @@ def _wrapped(call: str) -> str:
 
 def _prose(doc: str, arguments: tuple[Argument, ...] = ()) -> str:
     """A line that begins with the names of arguments and a colon becomes an item of a list."""
-    names, lines, listing = {one.name for one in arguments}, [], False
+    names, listing = {one.name for one in arguments}, False
+    lines: list[str] = []
     for line in map(_escaped, doc.splitlines()):
         start, colon, rest = line.partition(": ")
         item = bool(colon) and set(start.split(", ")) <= names

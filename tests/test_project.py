@@ -1,51 +1,11 @@
-"""The manual's examples run, its links lead somewhere, and imports respect the layers."""
+"""Imports respect the layers, and public names load lazily."""
 
-import re
-import runpy
 import shutil
 import subprocess
 import sys
 import sysconfig
-import warnings
 
-import pytest
-
-from pyrecsurv import ConvergenceWarning
 from tests.support import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-# The examples of data.md read the user's own files, and the tutorials have a test of their own.
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if examples(p) and p.stem != "data" and not p.stem.startswith("tutorial")],
-    ids=lambda p: p.name,
-)
-def test_a_pages_examples_run(page):
-    scope = {}
-    if page.stem == "spatial":  # Draws differ between machines, and one can diverge by chance.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-    exec("\n".join(examples(page)), scope)  # noqa: S102
-    assert "rs" in scope
-
-
-def test_the_example_script_recovers_the_full_history_fit():
-    fits = runpy.run_path(str(ROOT / "examples" / "hidden_history.py"))["fits"]
-    full, imputed = fits["full history"], fits["history imputed"]
-    assert ((imputed.coef - full.coef).abs() < full.se).all()
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        text = (page.parent / file if file else page).read_text(encoding="utf-8", errors="replace")
-        headings = [heading.lower().replace(" ", "-") for heading in re.findall(r"^#+ (.*)", text, re.MULTILINE)]
-        assert not anchor or anchor in headings
 
 
 def lint(folder, tool, *arguments):

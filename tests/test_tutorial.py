@@ -14,7 +14,7 @@ from examples.make_admissions import FOLDER, simulate
 def test_the_output_and_the_pictures_are_current(file):
     page = file.read_text(encoding="utf-8")
     fresh, figures = run(page)
-    assert fresh == page, "Run: python docs/run_tutorial.py"
+    assert fresh == page, "Run: make tutorials"
     assert set(figures) == {f"{file.stem}/{path.name}" for path in file.with_suffix("").glob("*")}
     for path, figure in figures.items():
         assert digest(figure) == pytest.approx(stored_digest(path), rel=1e-5), path
