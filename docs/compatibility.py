@@ -16,6 +16,13 @@ RECORD = Path(__file__).resolve().parent.parent / "fixtures" / "interface.json"
 TOP = "public names"
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
+# Changes from the record that leave every working program as it was, each with its reason.
+HARMLESS = {
+    # None looks below the first line only if that one cannot be the header, which with 0 was an error or a misreading.
+    "rs.read: the default of skip has changed from 0 to None",
+    "pyrecsurv fit: the default of --skip has changed from 0 to None",
+}
+
 # For the top and for each class: its names, with their `arguments`, the classes that each `gives`, and what it `is`.
 Record = dict[str, dict[str, dict[str, Any]]]
 
@@ -73,7 +80,7 @@ def breaks(old: Record, new: Record) -> list[str]:
             for kind in before.get("gives", []) if "gives" in after else []:
                 likeness = {other: (other == kind, len(old[kind].keys() & new[other])) for other in after["gives"]}
                 waiting.append((kind, max(likeness, key=likeness.__getitem__), path))
-    return found
+    return [fault for fault in found if fault not in HARMLESS]
 
 
 def _faults(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:

@@ -65,9 +65,8 @@ def current() -> Interface:
 
 def _with_special_results(name: Name, named: set[type]) -> Name:
     """A function can return a subclass that no signature names, as glm() does for counts."""
-    special: list[type] = [
-        child for kind in name.gives for child in type.__subclasses__(kind) if child.__module__ == kind.__module__
-    ]
+    bases: tuple[Any, ...] = name.gives
+    special = [child for kind in bases for child in kind.__subclasses__() if child.__module__ == kind.__module__]
     return replace(name, gives=(*name.gives, *(kind for kind in special if kind not in named)))
 
 
@@ -106,8 +105,16 @@ def members(kind: type) -> list[Name]:
             elif inspect.isfunction(value) or isinstance(value, classmethod | staticmethod):
                 method = getattr(owner, name)
                 arguments = _arguments(method)[inspect.isfunction(value) :] if name[0] != "_" else ()
+                if arguments and name in found and f"super().{name}(" in inspect.getsource(method):
+                    arguments = _passed_on(arguments, found[name].arguments or ())
                 found[name] = Name(name, own_doc(method) or doc, arguments, _returned(method), owner)
     return [member for name, member in found.items() if not name.startswith("_")]
+
+
+def _passed_on(own: tuple[Argument, ...], inherited: tuple[Argument, ...]) -> tuple[Argument, ...]:
+    """The *args and **kwargs that a method hands to its parent's stand for the rest of that one's arguments."""
+    named = {one.name: one for one in own if not one.kind.startswith("VAR_")}
+    return own if len(named) == len(own) else (*named.values(), *(one for one in inherited if one.name not in named))
 
 
 def is_ours(kind: object) -> bool:

@@ -11,13 +11,15 @@ from contextlib import chdir
 from functools import reduce
 from importlib.util import find_spec
 
+import pandas as pd
 import pytest
+import rdata
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import crosscheck
 import pyrecsurv as rs
 from docs import run_tutorial
-from docs.interface import current
 from pyrecsurv.cli.app import app
 from tests.support import ROOT
 
@@ -45,15 +47,20 @@ def has_live(page):
 
 
 @pytest.fixture(scope="module")
-def cohort(tmp_path_factory):
+def files(tmp_path_factory):
+    """The user's own files, as the examples name them."""
     with chdir(folder := tmp_path_factory.mktemp("quickstart")):
         exec(next(code for _, code in steps(DOCS / "quickstart.md") if "to_csv" in code), {"rs": rs})  # noqa: S102
-    return folder / "cohort.csv"
+        cohort = pd.read_csv("cohort.csv")
+        cohort.to_excel("cohort.xlsx", index=False)
+        cohort.assign(age=[999, *range(1, len(cohort))], entered="01/02/2024").to_csv("export.csv", index=False)
+        rdata.write_rda("study.RData", {"spells": cohort, "subjects": cohort.head(1)})
+    return folder
 
 
 @pytest.fixture
-def folder(cohort, tmp_path, monkeypatch):
-    shutil.copy(cohort, tmp_path)
+def folder(files, tmp_path, monkeypatch):
+    shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     return tmp_path
@@ -80,8 +87,8 @@ def run(page, folder, live):
 
 
 def runs_here(page):
-    """The tutorials have tests of their own, and the examples of data.md read the user's files."""
-    return any(steps(page)) and not page.stem.startswith("tutorial") and page.stem not in ("choosing", "data")
+    """The other pages that show their output have tests of their own."""
+    return any(steps(page)) and (page not in run_tutorial.PAGES or page.stem == "quickstart")
 
 
 @pytest.mark.parametrize("page", list(filter(runs_here, PAGES)), ids=lambda page: page.name)
@@ -107,7 +114,8 @@ def test_a_broken_example_fails(block, folder):
 def test_the_quick_start_finds_the_effects_that_it_simulated():
     scope = {}
     run_tutorial.run(text(DOCS / "quickstart.md"), scope)
-    assert list(scope["estimates"]["estimate"]) == pytest.approx([-0.5, 0.25], abs=0.1)
+    found, truth = scope["estimates"], [-0.5, 0.25]
+    assert ((found["conf_low"] < truth) & (found["conf_high"] > truth)).all()
 
 
 def test_the_example_script_recovers_the_full_history_fit():
@@ -142,12 +150,13 @@ def test_every_page_is_listed(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_what_the_text_names_exists(page):
-    flags = {command.name: {one.name for one in command.arguments} | {"--help"} for command in current().commands}
+    top = get_command(app)
     for code in re.findall("`([^`\n]+)`", BLOCK.sub("", text(page))):
         if found := re.match(r"(rs|crosscheck)\.([\w.]*\w)", code):
             reduce(getattr, found[2].split("."), rs if found[1] == "rs" else crosscheck)
-        elif found := re.match(r"pyrecsurv( [a-z]+)? ", f"{code} "):
-            assert set(re.findall(r"--[\w-]+", code)) <= flags[found[0].strip()], code
+        elif found := re.match(r"pyrecsurv ([a-z]*)", code):
+            flags = {flag for one in (top.commands[found[1]] if found[1] else top).params for flag in one.opts}
+            assert set(re.findall(r"--[\w-]+", code)) <= {*flags, "--help"}, code
         elif found := re.match(r"make ([\w-]+)", code):
             assert f"\n{found[1]}:" in text(ROOT / "Makefile"), code
         elif found := re.match(r"python -m ([\w.]+)", code):
