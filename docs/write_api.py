@@ -14,8 +14,8 @@ OPENING = """# API reference
 
 Every public name, after `import pyrecsurv as rs` and `import crosscheck`. `make api` writes this page from the code.
 [Choosing a model](choosing.md) leads to the pages that explain the methods, and [Results](results.md) has what all
-fits share. Later releases [keep all this working](installation.md#upgrading). The class names of [results](#results) only serve
-this page: do not import them."""
+fits share. Later releases [keep all this working](installation.md#upgrading). The class names of
+[results](#results) only serve this page: do not import them."""
 
 
 def page(interface: Interface) -> str:
