@@ -154,6 +154,23 @@ v[5] <- 1
 m <- matrix(1:6, 2, dimnames = list(c("a", "b"), NULL)); m["b", 2] * m[1, ]
 m <- matrix(1:6, 2, byrow = TRUE); rownames(m) <- c("a", "b")
 sapply(1:3, function(k) sum(d$id == k))
+d$x <- c("m", "f")[d$sex]
+d$x <- c(a = 1, b = 2, c = 3)[d$site]
+d$x <- sequence(rle(d$id)$lengths)
+d$x <- rowSums(d[, c("age", "time")] > 10)
+d$x <- sprintf("%s_%d", "a", d$id)
+d$seen[is.na(d$seen)] <- as.Date("2023-01-01")
+d[d$id == 1, ]$time <- 0
+levels(d$arm)[levels(d$arm) == "x"] <- "y"
+levels(d$arm) <- list(A = c("x", "y"), B = "z")
+b <- droplevels(subset(d, arm != "x"))
+b <- d[, grep("^s", names(d))]
+b <- d[, sapply(d, is.numeric)]
+b <- do.call(rbind, list(e, e))
+b <- as.data.frame(table(d$site))
+b <- rbind(d[c("id","arm")], data.frame(id = 1, arm = "w"))
+b <- data.frame(id = 1:4, g = rep(c("a", "b"), 2), h = gl(2, 2))
+b <- merge(d, e, by = c("id", "time"), all = TRUE)
 names(d)[2] <- "years"
 names(d)[names(d) == "sex"] <- "gender"
 colnames(e) <- c("a", "b", "c")
@@ -218,6 +235,16 @@ b <- d %>% group_by(id) %>% slice_max(seen)
 b <- d %>% group_by(site) %>% summarise(n = n(), events = sum(status), age = mean(age, na.rm = TRUE))
 b <- d %>% group_by(arm) %>% summarise(events = sum(status == 1), rate = events / sum(time), k = n_distinct(id))
 b <- d %>% filter(id < 5) %>% summarise(n = n(), time = sum(time, na.rm = TRUE), each = time / n)
+b <- d %>% group_by(id) %>% arrange(time, .by_group = TRUE) %>% mutate(k = cumsum(lag(status, default = 0)) + 1)
+b <- d %>% group_by(id) %>% mutate(gap = as.numeric(seen - lag(seen)), last = row_number() == n())
+b <- d %>% group_by(site, sex) %>% summarise(n = n()) %>% mutate(p = n / sum(n))
+b <- d %>% group_by(id) %>% summarise(t = sum(time[status == 1]), q = quantile(age, 0.25, na.rm = TRUE))
+b <- d %>% mutate(x = if_else(age > 60, 1, 0, missing = 9))
+b <- d %>% group_by(id) %>% top_n(1, time)
+b <- d %>% filter(.data$age > 50)
+b <- d %>% mutate(q = ntile(age, 3))
+b <- d %>% rename_with(toupper)
+b <- d %>% filter(complete.cases(.))
 b <- count(d, site, sex)
 b <- count(d, site, sort = TRUE)
 b <- left_join(d, e, by = "id")

@@ -90,7 +90,10 @@ def observed(lines, folder):
 
 def snippets_in_r(setup, snippets, folder):
     """The step of each snippet. It is the last statement of its line, and starts from the variables of `setup`."""
-    lines = [*setup.splitlines(), ".start <- mget(ls())"]
+    lines = [
+        *setup.splitlines(),
+        ".reset <- local({ start <- mget(ls(1), globalenv()); function() list2env(start, globalenv()) })",
+    ]
     first = len(lines) + 1
-    steps = observed(lines + [f"invisible(list2env(.start, globalenv())); {line}" for line in snippets], folder)
+    steps = observed(lines + [f"invisible(.reset()); {line}" for line in snippets], folder)
     return {snippet: steps[first + k] for k, snippet in enumerate(snippets)}

@@ -5,6 +5,7 @@ import pandas as pd
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import condition, number, text, truth_of, underlying
 from crosscheck.migration.steps.literals import dictionary
+from crosscheck.migration.steps.selection import KINDS
 from crosscheck.migration.steps.syntax import bare, is_call
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
 from crosscheck.migration.trees import Tree
@@ -81,3 +82,9 @@ def surv(t: Translator, time: Tree, time2: Tree, event: Tree | None = None) -> s
     times = {"time": t(time)} if event is None else {"start": t(time), "stop": t(time2)}
     coded = f"{status} - 1" if status.value.max() == 2 else status.text  # R takes 1 and 2 for 0 and 1.
     return f"pd.DataFrame({dictionary({name: code.text for name, code in times.items()} | {'status': coded})})"
+
+
+@rule("is.numeric", "is.character", "is.factor", "is.logical", among=BY_ROW)
+def is_of_kind(t: Translator, x: Tree, *, function: str) -> str:
+    """The kinds of the columns decide all the code, so this is settled too."""
+    return str(t(x).kind == KINDS[function])

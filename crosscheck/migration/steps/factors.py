@@ -8,9 +8,9 @@ import pandas as pd
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import label, like, text
 from crosscheck.migration.steps.literals import listed, mapping, scalar
-from crosscheck.migration.steps.syntax import FALSE, Pair, word
+from crosscheck.migration.steps.syntax import FALSE, Pair, call, word
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
-from crosscheck.migration.trees import Constant, Tree
+from crosscheck.migration.trees import Apply, Constant, Tree
 from pyrecsurv.formula.collation import sort_key
 
 
@@ -164,3 +164,9 @@ def interaction(t: Translator, *factors: Tree, sep: Tree | None = None, drop: Tr
     levels = f"[{mark!r}.join(map(str, cell[::-1])) for cell in {grid}]"  # The first factor varies fastest.
     unused = ".cat.remove_unused_categories()" if t.option(drop) else ""
     return f"({joined}).astype(pd.CategoricalDtype({levels})){unused}"
+
+
+@rule("gl")
+def balanced(t: Translator, n: Tree, k: Tree, length: Tree | None = None, labels: Tree | None = None) -> Code:
+    repeated = Apply("rep", ((None, call("seq_len", n)), ("each", k), *([("length.out", length)] if length else [])))
+    return factor(t, repeated, None, labels, function="factor")

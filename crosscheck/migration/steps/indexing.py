@@ -9,11 +9,13 @@ from crosscheck.migration.steps.literals import listed, one_or_list
 from crosscheck.migration.steps.syntax import TRUE, bare, call, is_call, word
 from crosscheck.migration.steps.translator import BY_GROUP, Translator, renumbered, rule, selected
 from crosscheck.migration.steps.vectors import sort_keys
-from crosscheck.migration.trees import EMPTY, Constant, Tree
+from crosscheck.migration.trees import EMPTY, Constant, Symbol, Tree
 
 
 @rule("$", among=BY_GROUP)
 def member(t: Translator, x: Tree, name: Tree) -> Code:
+    if x == Symbol(".data"):
+        return t.masked[word(name)]
     code, key = t(x), word(name)
     require(code.is_frame or isinstance(code.value, dict), f"{code.text}${key}")
     if key not in code.value:  # R completes a name that only one begins with.
@@ -131,11 +133,8 @@ def rows_of(t: Translator, code: Code, index: Tree) -> Code:
         return renumbered(t.code(f"{code}.drop({code}.index[{positions(t, index.unnamed[0])}])"))
     if picked.is_literal and (picked.cells < 0).all():
         return renumbered(t.code(f"{code}.drop({code}.index[{listed(-picked.cells - 1)}])"))
-    gaps = (
-        is_call(index, "match")
-        or picked.cells.hasnans
-        or (picked.cells.max() if picked.kind == "number" else 0) > len(code.value)
-    )
+    from_data = picked.is_series and picked.kind == "number" and not is_call(index, "order", "which")
+    gaps = from_data or (picked.kind == "number" and not (picked.cells <= len(code.value)).all())
     if gaps and isinstance(code.value.index, pd.RangeIndex):  # R gives NA for a row that is not there.
         return renumbered(t.code(f"{code}.reindex({t.series(picked)} - 1)"))
     return renumbered(t.code(f"{code}.iloc[{positions(t, index)}]"))

@@ -90,8 +90,10 @@ def branch(t: Translator, test: Tree, yes: Tree, no: Tree) -> str:
 
 
 @rule("ifelse", "if_else", among=BY_ROW)
-def ifelse(t: Translator, test: Tree, yes: Tree, no: Tree, *, function: str) -> Code | str:
+def ifelse(t: Translator, test: Tree, yes: Tree, no: Tree, *, missing: Tree | None = None, function: str) -> Code | str:
     first = t(test)
+    if missing is not None:
+        return case_when(t, call("~", test, yes), call("~", call("!", test), no), default=missing)
     if first.is_scalar:
         return branch(t, test, yes, no)
     truth = truth_of(t, first)
@@ -99,8 +101,8 @@ def ifelse(t: Translator, test: Tree, yes: Tree, no: Tree, *, function: str) -> 
         return number(t, condition(t, truth))
     tests, results = [truth], [t(yes)]
     while is_call(inner := bare(no), function):  # A chain of tests of one column reads best as a list.
-        (test, yes, otherwise), _ = matched(ifelse, inner)
-        if t(test).is_scalar or truth_of(t, t(test)).known != truth.known:
+        (test, yes, otherwise), options = matched(ifelse, inner)
+        if "missing" in options or t(test).is_scalar or truth_of(t, t(test)).known != truth.known:
             break
         tests, results, no = [*tests, truth_of(t, t(test))], [*results, t(yes)], otherwise
     results.append(t(no))

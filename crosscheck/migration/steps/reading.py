@@ -1,13 +1,14 @@
 """Reading files. rs.read comes first. It tidies what R leaves as it is, so pandas' own readers follow."""
 
+import warnings
 from typing import Any
 
 import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.factors import categorical
-from crosscheck.migration.steps.frames import valid_name
 from crosscheck.migration.steps.literals import keywords, listed, mapping
+from crosscheck.migration.steps.making import valid_name
 from crosscheck.migration.steps.syntax import Pair, bare, is_call
 from crosscheck.migration.steps.translator import Translator, rule
 from crosscheck.migration.trees import Tree
@@ -65,15 +66,17 @@ def read_text(t: Translator, *pairs: Pair, function: str) -> Code:
     encoding = None if encoding is None or encoding.upper().startswith("UTF-8") else encoding
     skip, rows = _first(options, "skip"), _first(options, "nrows", "n_max")
     way = t.choices.pick("reader", 3)
+    header = _first(options, "header", "col_names", default=function != "read.table")
     if way == 0:
         extra = [value for value in missing if value not in ("", "NA")] or None
         code = t.code(_call("rs.read", path, {"encoding": encoding, "skip": skip, "n_rows": rows, "na": extra}))
+        with warnings.catch_warnings(action="error"):  # It doubts what R was told, such as that there is no header.
+            code.evaluated()
     else:
         sep, mark = (
             _first(options, "sep", "delim", default=usual_sep),
             _first(options, "dec", "decimal_mark", default=usual_mark),
         )
-        header = _first(options, "header", "col_names", default=function != "read.table")
         settings = {
             "sep": None if sep == "," else r"\s+" if sep in ("", " ") else sep,
             "decimal": None if mark == "." else mark,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
@@ -57,6 +58,8 @@ class Replacement:
                 if len(names) > 1:  # The first change must not alter the test.
                     return [f"{whole}.loc[{self._rows(rows)}, {listed(names)}] = {t(value)}"]
                 return self._cells(names[0], rows, value)
+            case Apply("$", ((_, Apply("[", ((_, Symbol()), (_, rows), (_, Symbol(""))))), (_, member))):
+                return self._cells(word(member), rows, value)
             case Apply("[", ((_, Apply() as part), (_, rows))):
                 (name,) = self._names(part)
                 return self._cells(name, rows, value)
@@ -88,6 +91,10 @@ class Replacement:
 
     def _labels(self, function: str, owner: Tree, labels: Code, some: bool = False) -> list[str]:
         t, whole = self.t, self.whole
+        if function == "levels" and isinstance(labels.value, dict):
+            olds = {old: new for new, group in labels.value.items() for old in np.atleast_1d(group).tolist()}
+            sides = (Constant(t.code(listed(side))) for side in (olds, olds.values()))
+            return self.lines(owner, call("factor", owner, *sides))
         if function == "levels":
             factor, new = t.vector(owner), list(labels.cells)
             count = len(factor.value.cat.categories)

@@ -8,7 +8,7 @@ from crosscheck.migration.steps.translator import Translator
 from crosscheck.migration.trees import Symbol, Tree
 
 _PATTERNS = {"starts_with": "^{}", "ends_with": "{}$", "contains": "{}", "matches": "{}"}
-_KINDS = {"is.numeric": "number", "is.character": "text", "is.factor": "factor", "is.logical": "logical"}
+KINDS = {"is.numeric": "number", "is.character": "text", "is.factor": "factor", "is.logical": "logical"}
 
 
 def selection(t: Translator, frame: Code, pairs: tuple[Pair, ...]) -> dict[str, str]:
@@ -47,7 +47,7 @@ def _names(t: Translator, frame: Code, tree: Tree) -> list[str]:
         pattern = _PATTERNS[tree.function].format(part if tree.function == "matches" else re.escape(part))
         return [name for name in columns if re.search(pattern, name, re.IGNORECASE)]
     if is_call(tree, "where"):
-        return [name for name in columns if frame.then(f"[{name!r}]").kind == _KINDS[word(tree.unnamed[0])]]
+        return [name for name in columns if frame.then(f"[{name!r}]").kind == KINDS[word(tree.unnamed[0])]]
     values = t.values(tree)
     require(all(value in columns if isinstance(value, str) else value >= 1 for value in values), "these columns")
     return [value if isinstance(value, str) else columns[int(value) - 1] for value in values]

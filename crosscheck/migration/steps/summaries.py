@@ -1,5 +1,7 @@
 """One number for a vector, or for each group of it. Without na.rm = TRUE, R's summary of NA is NA."""
 
+import numpy as np
+
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import holds, number
 from crosscheck.migration.steps.syntax import FALSE, bare, call, is_call
@@ -8,6 +10,7 @@ from crosscheck.migration.steps.windows import group_size
 from crosscheck.migration.trees import Apply, Constant, Tree
 
 METHODS = {name: name for name in ("mean", "sum", "min", "max", "median", "var", "prod")} | {"sd": "std"}
+_NEUTRAL = {"sum": 0.0, "min": np.inf, "max": -np.inf}
 _MARGINS = {"rowSums": "sum(axis=1, ", "rowMeans": "mean(axis=1, ", "colSums": "sum(", "colMeans": "mean("}
 
 
@@ -18,6 +21,10 @@ def _strict(t: Translator, na_rm: Tree) -> str:
 @rule(*METHODS, among=BY_GROUP)
 def summary_number(t: Translator, x: Tree, *more: Tree, na_rm: Tree = FALSE, function: str) -> str:
     require(not more or function in ("sum", "min", "max", "prod"), f"{function}() with more arguments")
+    if t.keys and is_call(x, "[") and t.uses_columns(x):  # Such as sum(time[ill]). The other rows must not count.
+        values, test = x.unnamed
+        require(t(test).kind == "logical" and (function in _NEUTRAL or t.option(na_rm)), "this part of a group")
+        x = call("ifelse", test, values, Constant(_NEUTRAL.get(function, np.nan)))
     code, method, strict = t(call("c", x, *more) if more else x), METHODS[function], _strict(t, na_rm)
     if code.kind == "table":
         require(function != "var", "a covariance matrix")
@@ -75,9 +82,11 @@ def extent(t: Translator, *vectors: Tree, na_rm: Tree = FALSE) -> str:
     return f"[{low}, {high}]"
 
 
-@rule("quantile")
+@rule("quantile", among=BY_GROUP)
 def quantile(t: Translator, x: Tree, probs: Tree | None = None, na_rm: Tree = FALSE, *, names: Tree = FALSE) -> str:
     shares = "[0, 0.25, 0.5, 0.75, 1]" if probs is None else t(probs)
+    if t.keys and t.uses_columns(x):
+        return f"{t.grouped(number(t, t.vector(x)))}.transform('quantile', {shares})"
     return f"{number(t, t.vector(x))}.quantile({shares})"  # With NA, R stops unless it may drop them.
 
 

@@ -4,9 +4,9 @@ import re
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import number, text
-from crosscheck.migration.steps.syntax import FALSE
+from crosscheck.migration.steps.syntax import FALSE, call
 from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
-from crosscheck.migration.trees import Tree
+from crosscheck.migration.trees import Constant, Tree
 
 _METHODS = {"toupper": "upper", "tolower": "lower", "trimws": "strip"}
 _METHODS |= {"str_to_upper": "upper", "str_to_lower": "lower", "str_trim": "strip"}
@@ -45,10 +45,10 @@ def sprintf(t: Translator, fmt: Tree, *parts: Tree) -> str:
     codes = t.aligned(*(text(t, code) if kind == "s" else number(t, code) for kind, code in pairs))
     if all(code.is_scalar for code in codes):
         return f"{t(fmt)} % ({''.join(f'{code}, ' for code in codes)})"
-    vectors = ", ".join(map(str, codes))
-    require(all(code.is_series for code in codes), "sprintf() of vectors and scalars")
-    inner, row = t.parameter(None, "row")
-    return f"pd.Series([{inner(fmt)} % {row} for {row} in zip({vectors})])"
+    table = ", ".join(f"{k}: {code}" for k, code in enumerate(codes))
+    _, row = t.parameter(None, "row")
+    rows = f"pd.DataFrame({{{table}}}).itertuples(index=False)"
+    return f"pd.Series([{t(fmt)} % {row} for {row} in {rows}])"
 
 
 @rule(*_METHODS, among=BY_ROW)
@@ -104,3 +104,11 @@ def substitute(t: Translator, pattern: Tree, replacement: Tree, x: Tree, *, fixe
 @rule("str_replace", "str_replace_all", among=BY_ROW)
 def str_replace(t: Translator, string: Tree, pattern: Tree, replacement: Tree, *, function: str) -> str:
     return substitute(t, pattern, replacement, string, function="gsub" if function.endswith("all") else "sub")
+
+
+@rule("grep")
+def grep(
+    t: Translator, pattern: Tree, x: Tree, ignore_case: Tree = FALSE, *, value: Tree = FALSE, fixed: Tree = FALSE
+) -> Code:
+    found = Constant(t.code(grepl(t, pattern, x, ignore_case, fixed=fixed)))
+    return t(call("[", x, found) if t.option(value) else call("which", found))

@@ -116,7 +116,7 @@ class Translator:
         return self.scope.value(f"lambda {', '.join(self.bound)}: {text}")(*self.bound.values())
 
     def uses_columns(self, tree: Tree) -> bool:
-        return not variables(tree).isdisjoint(self.masked)
+        return not variables(tree).isdisjoint([*self.masked, ".data"])
 
     # --- Arguments of a certain form ---
 

@@ -9,10 +9,10 @@ from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import like, number, text
 from crosscheck.migration.steps.factors import categorical
 from crosscheck.migration.steps.literals import dictionary, listed
-from crosscheck.migration.steps.syntax import FALSE, Pair, bare, call, is_call, operands
+from crosscheck.migration.steps.syntax import FALSE, Pair, bare, call, is_call, operands, word
 from crosscheck.migration.steps.translator import BY_GROUP, Translator, renumbered, rule
 from crosscheck.migration.steps.windows import row_number, shift_idiom
-from crosscheck.migration.trees import Constant, Tree
+from crosscheck.migration.trees import Apply, Constant, Tree
 from pyrecsurv.formula.collation import sort_key
 
 
@@ -216,3 +216,12 @@ def matrix(
         return f"pd.DataFrame(np.full({shape}, {t(data)}){labels})"
     order = "" if t.option(byrow) else ", order='F'"
     return f"pd.DataFrame(np.reshape(np.asarray({t(data)}), {shape}{order}){labels})"
+
+
+@rule("do.call")
+def do_call(t: Translator, what: Tree, args: Tree) -> Code:
+    if is_call(args, "list"):
+        return t(Apply(word(what), args.arguments))
+    items = t(args)
+    require(isinstance(items.value, list), "do.call() with these arguments")
+    return t(call(word(what), *(Constant(items.then(f"[{k}]")) for k in range(len(items.value)))))

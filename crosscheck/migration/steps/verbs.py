@@ -4,24 +4,22 @@ from dataclasses import replace
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.frames import filtered, with_columns
-from crosscheck.migration.steps.indexing import rows_of
 from crosscheck.migration.steps.literals import keywords, listed, mapping, one_or_list
 from crosscheck.migration.steps.logic import every
 from crosscheck.migration.steps.selection import selection
-from crosscheck.migration.steps.syntax import FALSE, TRUE, Pair, bare, call, is_call, substituted, variables, word
-from crosscheck.migration.steps.tables import reducer
-from crosscheck.migration.steps.translator import STAGES, Translator, renumbered, rule, selected
+from crosscheck.migration.steps.syntax import FALSE, Pair, call, is_call, substituted, word
+from crosscheck.migration.steps.translator import STAGES, Translator, rule, selected
 from crosscheck.migration.steps.vectors import sort_keys
-from crosscheck.migration.trees import Apply, Constant, Symbol, Tree, walk
+from crosscheck.migration.trees import Symbol, Tree
 
 
-def _by(t: Translator, data: Tree, by: Tree | None) -> tuple[Code, tuple[str, ...]]:
+def by_groups(t: Translator, data: Tree, by: Tree | None) -> tuple[Code, tuple[str, ...]]:
     """The frame with the groups of this step, and the groups that it has afterwards."""
     frame = t.frame(data)
     return frame if by is None else replace(frame, groups=tuple(selection(t, frame, ((None, by),)))), frame.groups
 
 
-def _spread(t: Translator, frame: Code, pairs: tuple[Pair, ...]) -> tuple[Pair, ...]:
+def written_out(t: Translator, frame: Code, pairs: tuple[Pair, ...]) -> tuple[Pair, ...]:
     """With across() written out column by column."""
     spread: list[Pair] = []
     for name, tree in pairs:
@@ -43,14 +41,14 @@ def _spread(t: Translator, frame: Code, pairs: tuple[Pair, ...]) -> tuple[Pair, 
 
 @rule("filter", among=STAGES)
 def filter_(t: Translator, data: Tree, *conditions: Tree, by: Tree | None = None) -> Code:
-    frame, groups = _by(t, data, by)
+    frame, groups = by_groups(t, data, by)
     return replace(filtered(t, frame, every(conditions)), groups=groups)
 
 
 @rule("mutate", "transmute", among=STAGES)
 def mutate(t: Translator, data: Tree, *pairs: Pair, by: Tree | None = None, function: str) -> Code:
-    frame, groups = _by(t, data, by)
-    pairs = _spread(t, frame, pairs)
+    frame, groups = by_groups(t, data, by)
+    pairs = written_out(t, frame, pairs)
     result = replace(with_columns(t, frame, pairs, in_turn=True), groups=groups)
     if function == "mutate":
         return result
@@ -80,6 +78,13 @@ def select(t: Translator, data: Tree, *pairs: Pair) -> Code:
 def rename(t: Translator, data: Tree, *pairs: Pair) -> Code:
     frame = t.frame(data)
     return _renamed(frame, selection(t, frame, pairs))
+
+
+@rule("rename_with", "rename_all", among=STAGES)
+def rename_with(t: Translator, data: Tree, fn: Tree) -> Code:
+    method = {"tolower": "lower", "toupper": "upper"}[word(fn)]
+    frame = t.frame(data)
+    return replace(frame.then(f".rename(columns=str.{method})"), groups=tuple(map(getattr(str, method), frame.groups)))
 
 
 @rule("relocate", among=STAGES)
@@ -138,89 +143,3 @@ def group_by(t: Translator, data: Tree, *pairs: Pair, add: Tree = FALSE) -> Code
 @rule("ungroup", among=STAGES)
 def ungroup(t: Translator, x: Tree) -> Code:
     return replace(t.frame(x), groups=())
-
-
-def _split(frame: Code) -> str:
-    factors = any(frame.value[name].dtype == "category" for name in frame.groups)
-    return f".groupby({one_or_list(frame.groups)}, dropna=False{', observed=True' if factors else ''})"
-
-
-def _group_by_group(frame: Code) -> Code:
-    return frame.then(f".sort_values({one_or_list(frame.groups)}, kind='stable', ignore_index=True)")
-
-
-@rule("slice", among=STAGES)
-def slice_(t: Translator, data: Tree, rows: Tree) -> Code:
-    frame, rows = t.frame(data), bare(rows)
-    if rows == call("n"):
-        return slice_end(t, data, function="slice_tail")
-    if not frame.groups:
-        return rows_of(t.inside(frame), frame, rows)
-    if is_call(rows, "which.min", "which.max"):
-        return slice_extreme(t, data, rows.unnamed[0], with_ties=FALSE, function=f"slice_{rows.function[-3:]}")
-    places = [int(place) for place in t.values(rows)]
-    require(places == sorted(set(places)) and places[0] > 0, "slice() of these rows by group")
-    return _group_by_group(frame.then(f"{_split(frame)}.nth({one_or_list(place - 1 for place in places)})"))
-
-
-@rule("slice_head", "slice_tail", among=STAGES)
-def slice_end(t: Translator, data: Tree, *, n: Tree | None = None, function: str) -> Code:
-    frame, end = t.frame(data), f".{function[-4:]}({t.integer(n or Constant(1))})"
-    return _group_by_group(frame.then(_split(frame) + end)) if frame.groups else renumbered(frame.then(end))
-
-
-@rule("slice_min", "slice_max", among=STAGES)
-def slice_extreme(
-    t: Translator, data: Tree, order_by: Tree, *, n: Tree | None = None, with_ties: Tree = TRUE, function: str
-) -> Code:
-    key = order_by if function == "slice_min" else call("desc", order_by)
-    rank = call("min_rank" if t.option(with_ties) else "row_number", key)
-    kept = filtered(t, t.frame(data), call("<=", rank, n or Constant(1)))
-    return arrange(t, Constant(kept), key, by_group=TRUE)
-
-
-@rule("summarise", "summarize", among=STAGES)
-def summarise(t: Translator, data: Tree, *pairs: Pair, groups: Tree | None = None, by: Tree | None = None) -> Code:
-    frame, _ = _by(t, data, by)
-    pairs = _spread(t, frame, pairs)
-    require(all(name for name, _ in pairs), "a summary without a name")
-    names, keys = [str(name) for name, _ in pairs], list(frame.groups)
-    left = {"drop": (), "keep": frame.groups, "drop_last": frame.groups[:-1]}[
-        t.option(groups, "drop" if by else "drop_last")
-    ]
-    if keys and not by and not t.choices.pick("summaries row by row"):
-        summaries = {str(name): _named_summary(t, frame, tree, names[:k]) for k, (name, tree) in enumerate(pairs)}
-        return replace(frame.then(f"{_split(frame)}.agg({keywords(summaries)}).reset_index()"), groups=left)
-    if not keys:
-        inner, opening = t.step(frame)
-        cells = {}
-        for name, tree in pairs:
-            cells[str(name)] = inner.single(tree)
-            inner = replace(inner, masked=inner.masked | {str(name): cells[str(name)]})
-        table = f"pd.DataFrame({{{', '.join(f'{name!r}: [{code}]' for name, code in cells.items())}}})"
-        return t.code(f"{frame}.pipe({opening}{table})" if opening else table)
-    rows = selected(with_columns(t, frame, pairs, in_turn=True), keys + names)
-    result = rows.then(".drop_duplicates(ignore_index=True)")
-    return replace(result if by else _group_by_group(result), groups=left)
-
-
-def _named_summary(t: Translator, frame: Code, tree: Tree, earlier: list[str]) -> str:
-    """For agg(), which takes a function of one column."""
-    if bare(tree) == call("n"):
-        return f"({frame.groups[0]!r}, 'size')"
-    (name,) = variables(tree) & {*frame.columns, *earlier}
-    require(name not in earlier and call("n") not in walk(tree), "this summary as a function of one column")
-    return f"({name!r}, {reducer(t, call('function', Symbol(name), tree), frame.then(f'[{name!r}]'))})"
-
-
-@rule("count", "tally", "add_count", among=STAGES)
-def count(t: Translator, data: Tree, *pairs: Pair, function: str) -> Code:
-    options = {name: tree for name, tree in pairs if name in ("sort", "name", "wt")}
-    require("wt" not in options, "a weighted count")
-    frame, name = t.frame(data), t.option(options.get("name"), "n")
-    grouped = group_by(t, Constant(frame), *(pair for pair in pairs if pair[0] not in options), add=TRUE)
-    verb = "mutate" if function == "add_count" else "summarise"
-    result = t(Apply(verb, ((None, Constant(grouped)), (name, call("n")))))
-    if t.option(options.get("sort")):
-        result = arrange(t, Constant(result), call("desc", Symbol(name)))
-    return result if function == "tally" else replace(result, groups=frame.groups)

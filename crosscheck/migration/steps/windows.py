@@ -6,7 +6,7 @@ import pandas as pd
 
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import number
-from crosscheck.migration.steps.syntax import bare, call, is_call, word
+from crosscheck.migration.steps.syntax import bare, call, is_call, operands, word
 from crosscheck.migration.steps.translator import BY_GROUP, Translator, rule
 from crosscheck.migration.trees import Constant, Symbol, Tree
 
@@ -123,3 +123,21 @@ def end(t: Translator, x: Tree, *, function: str) -> str:
         return f"{code}.iloc[{place}]"
     kept = f".astype({code}.dtype)" if isinstance(code.value.dtype, pd.CategoricalDtype) else ""
     return f"{t.grouped(code)}.transform(lambda x: x.iloc[{place}]){kept}"
+
+
+@rule("sequence")
+def place_in_run(t: Translator, nvec: Tree) -> str:
+    """sequence(rle(id)$lengths) numbers the rows of each subject."""
+    runs, part = operands(nvec, "$")
+    require(word(part) == "lengths", "sequence() of other lengths")
+    (code,) = map(t.vector, operands(runs, "rle"))
+    return f"{code}.groupby(({code} != {code}.shift()).cumsum()).cumcount() + 1"
+
+
+@rule("ntile", among=BY_GROUP)
+def ntile(t: Translator, x: Tree, n: Tree) -> str:
+    """Bands of one size, the first ones larger by a row if need be."""
+    require(not t.keys, "ntile() by group")
+    code, count = t.vector(x), t.integer(n)
+    bands = f"np.sort(np.arange({code}.count()) % {count}) + 1"
+    return f"({_ranks(t, x, 'first')} - 1).map(pd.Series({bands}))"
