@@ -215,6 +215,10 @@ class Fit(Result):
         """The arguments that were chosen from the data, and that a refit must keep for its terms to mean the same."""
         return {}
 
+    def _bic(self, size: int) -> float:
+        """With the parameters that `aic` counts."""
+        return float((self.aic / 2 + self.loglik) * np.log(size) - 2 * self.loglik)
+
     def _test_df(self) -> Floats:
         """Each term's degrees of freedom; infinite for a normal test."""
         return np.full(len(self.coef), np.inf)

@@ -225,6 +225,22 @@ def test_a_plot_is_drawn_on_the_given_axes(name):
         result(name).plot(ax="left", **given)
 
 
+@pytest.mark.parametrize(
+    ("function", "terms", "weights", "in_r"),
+    [
+        ("coxph", "age + sex + I(2 * age)", None, 1495.90838252),
+        ("coxph", "age + sex", "w", 3384.21868875),
+        ("coxph", "1", None, 1499.81960278),
+        ("survreg", "age + ph.ecog", None, 2297.91518209),
+        ("survreg", "age", "w", 4563.98818678),
+    ],
+)
+def test_bic_is_that_of_survival_3_5(function, terms, weights, in_r):
+    lung = rs.datasets.load("lung").assign(w=1 + np.arange(1, 229) % 3)
+    fit = getattr(rs, function)(f"Surv(time, status) ~ {terms}", lung, weights=weights)
+    assert fit.bic == pytest.approx(in_r, rel=1e-10)
+
+
 def test_hazard_ratios_share_an_axis_whichever_model_gave_them():
     mixed = rs.glmer("status ~ arm + (1 | center)", table(), "binomial", link="cloglog")
     ax = rs.forest_plot([result("coxph"), mixed], terms="arm")

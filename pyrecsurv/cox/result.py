@@ -56,6 +56,11 @@ class CoxFit(Fit):
     _design: CoxDesign
     _settings: Settings
 
+    @property
+    def bic(self) -> float:
+        """As in R, the size of the sample is the number of events."""
+        return self._bic(self.n_events)
+
     def predict(
         self,
         newdata: Table = None,

@@ -38,6 +38,10 @@ class SurvregFit(Fit):
     _design: SurvregDesign
     _robust: bool
 
+    @property
+    def bic(self) -> float:
+        return self._bic(self.n)
+
     def predict(
         self,
         newdata: Table = None,
