@@ -3,14 +3,17 @@
 
 check_coxph <- function(formula, data, rows, init, ties, robust, timefix, at_init, ours) {
   scope <- new_scope(data)
-  call <- call_of(
+  model <- fit_cox(cox_call(scope, formula, rows, init, ties, robust, timefix, at_init), scope, ours)
+  c(cox_estimates(model), cox_by_products(model))
+}
+
+cox_call <- function(scope, formula, rows, init, ties, robust, timefix, at_init) {
+  call_of(
     "coxph", parsed(formula), quote(data), weights = per_row(scope, rows$weights, "weights"),
     subset = per_row(scope, rows$subset, "subset"), cluster = per_row(scope, rows$cluster, "cluster"),
     id = per_row(scope, rows$id, "id"), init = init, ties = ties, robust = robust,
     timefix = if (!timefix) FALSE, iter.max = if (at_init) 0
   )
-  model <- fit_cox(call, scope, ours)
-  c(cox_estimates(model), cox_by_products(model))
 }
 
 # The fit, with all that is compared of it. With a frailty there is more: see fit_with_frailty().

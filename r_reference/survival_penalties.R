@@ -14,6 +14,7 @@ at_thetas <- function(call, penalties) {
     with_arguments(match.call(survival::pspline, term), theta = penalty$theta, nterm = penalty$pieces, method = NULL)
   }
   call[[2]] <- changed(call[[2]])
+  call$tt <- changed(call$tt)
   call
 }
 
@@ -33,7 +34,10 @@ fit_with_penalties <- function(call, scope, penalties, controls) {
   # What the user's terms ask for: degrees of freedom, or 0 for the best AIC.
   aims <- vapply(names(places), function(name) NA_real_, 0)
   for (k in which(sought)) {
-    asked <- attr(eval(parsed(penalties[[k]]$label), scope$data, scope), "cparm")
+    term <- parsed(penalties[[k]]$label)
+    values <- scope$data
+    if (startsWith(names(places)[k], "tt(")) values <- sapply(all.vars(term), function(name) 1:50, simplify = FALSE)
+    asked <- attr(eval(term, values, scope), "cparm")
     aims[k] <- if (is.null(asked$df)) 0 else asked$df
   }
   criterion <- function(fit, k) fit$loglik[2] - fit$df[[places[k]]]
@@ -57,7 +61,8 @@ after_the_search <- function(model, read) {
 
 penalty_entries <- function(model) {
   fit <- model$fit
-  tests <- lapply(which(grepl("^(survival:::?)?pspline", names(fit$pterms))), function(term) {
+  firsts <- names(coef(fit))[vapply(fit$assign2, min, 0)]
+  tests <- lapply(which(startsWith(firsts, "ps(")), function(term) {
     own <- fit$assign2[[term]]
     describe <- fit$printfun[[sum(fit$pterms[seq_len(term)] > 0)]]
     describe(coef(fit)[own], fit$var[own, own], fit$var2[own, own], fit$df[[term]], list(theta = 0))$coef

@@ -15,6 +15,7 @@ from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.counts import drift_together, held_estimates
 from crosscheck.twins.estimates import about_infinite, covariance, ill_conditioned, inference, infinite, terms
 from crosscheck.twins.penalties import penalties, penalty_checks
+from crosscheck.twins.time_transform import with_transforms
 from pyrecsurv.cox.estimates import EXACT_VARIANCE
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.errors import InputError
@@ -34,7 +35,7 @@ def coxph(fit: CoxFit, given: Mapping[str, Any]) -> Twin:
     if isinstance(init, dict | pd.Series) and set(init.keys()) == set(fit.coef.index):
         init = [init[name] for name in fit.coef.index]
     arguments = {
-        "formula": code(given["formula"]),
+        "formula": code(given["formula"], "tt"),
         "data": data,
         "rows": {role: per_row(given[role], data) for role in ("weights", "subset", "cluster", "id")},
         "init": None if init is None else np.atleast_1d(np.array(init, dtype=float)),
@@ -44,6 +45,8 @@ def coxph(fit: CoxFit, given: Mapping[str, Any]) -> Twin:
         "at_init": given["iter_max"] == 0,
         "ours": findings(fit),
     }
+    if given["tt"] is not None:
+        return with_transforms(fit, given["tt"], arguments, precision(fit))
     return Twin("check_coxph", ["survival"], arguments, cox_checks(fit), about_infinite(fit))
 
 

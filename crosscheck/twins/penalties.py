@@ -25,7 +25,7 @@ def penalties(fit: CoxFit | SurvregFit) -> dict[str, Any]:
         )
     found = [
         {
-            "label": code(label),
+            "label": code(label, "tt"),
             "theta": float(fit.penalised.theta[label]),
             "sought": penalty.weight is None,
             "pieces": penalty.splines and float(penalty.splines.pieces),

@@ -26,7 +26,7 @@ from pyrecsurv.cox.nesting import (
     member,
     restriction,
 )
-from pyrecsurv.cox.result import CoxFit
+from pyrecsurv.cox.result import CoxFit, one_cox_fit
 from pyrecsurv.errors import InputError, check_choice, listing, refuse_arguments
 from pyrecsurv.origin import remembered
 from pyrecsurv.parametric.penal.result import PenalFit
@@ -72,7 +72,8 @@ def anova(*fits: Any, test: str = "Chisq", **unsupported: object) -> Anova:
     fits = tuple(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova() takes one fitted model, or several that are nested.")
-    if any(isinstance(fit, CoxFit) and fit._design.frailty and fit._design.frailty.df for fit in fits):
+    frailties = [one_cox_fit(fit, "anova()")._design.frailty for fit in fits if isinstance(fit, CoxFit)]
+    if any(frailty and frailty.df for frailty in frailties):
         raise InputError("A frailty with a df has another variance in each model. Give theta, or let it be estimated.")
     restricted = any(getattr(fit, "reml", False) for fit in fits)
     fits = tuple(fit._by_maximum_likelihood() if isinstance(fit, Regression) else fit for fit in fits)

@@ -90,11 +90,18 @@ class CoxFormula:
     values: dict[str, Value]
 
     @classmethod
-    def read(cls, formula: str, data: pd.DataFrame, outside_dot: tuple[str | None, ...] = ()) -> Self:
+    def read(cls, formula: str, data: pd.DataFrame, outside_dot: tuple[str | None, ...] = (), tt: bool = False) -> Self:
+        """With `tt`, the value of tt(x) is x, for the caller to transform."""
         parsed, scope = parse_formula(formula), Scope(data)
         terms = expand(parsed, [name for name in data.columns if name not in outside_dot])
         surv = read_surv(parsed.response, scope)
-        return cls(formula, scope, surv, terms, evaluate(scope, terms.variables))
+        nodes = {
+            name: node.arguments[0][1]
+            if tt and isinstance(node, Call) and node.function == "tt" and len(node.arguments) == 1
+            else node
+            for name, node in terms.variables.items()
+        }
+        return cls(formula, scope, surv, terms, evaluate(scope, nodes))
 
     def only(self, *functions: str) -> str | None:
         """The one term that calls any of `functions`."""

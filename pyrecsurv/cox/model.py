@@ -1,5 +1,6 @@
 """The twin of survival::coxph."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pyrecsurv.arrays import Floats
 from pyrecsurv.cox.design import CoxDesign, CoxFormula, cox_design, warn_of_no_robust_variance
 from pyrecsurv.cox.engine import fit_design
 from pyrecsurv.cox.result import TIES, AnyTies, CoxFit, Settings
+from pyrecsurv.cox.time_transform import at_event_times
 from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import (
     InputError,
@@ -38,6 +40,7 @@ def coxph(
     robust: bool | None = None,
     cluster: Any = None,
     id: Any = None,
+    tt: Any = None,
     singular_ok: bool = True,
     iter_max: int = 100,
     eps: float = 1e-9,
@@ -49,7 +52,8 @@ def coxph(
     `weights`, `subset`, `cluster` and `id` each take a column's name, an R expression, or one value per
     row. The variance is robust when there is a cluster, an id with several events, or a fractional weight,
     unless `robust` says otherwise. `iter_max=0` evaluates the model at `init`. `ties`, or `method`, is "efron"
-    unless it is "breslow" or "exact".
+    unless it is "breslow" or "exact". `tt` is the function of a covariate and the time that a tt() term stands for:
+    R's, as text, or Python's, of two arrays.
     """
     refuse_arguments(coxph, unsupported)
     if ties is not None and method is not None:
@@ -64,20 +68,22 @@ def coxph(
         "timefix": timefix,
     }.items():
         check_flag(name, flag)
-    read = CoxFormula.read(formula, as_frame(data))
+    read = CoxFormula.read(formula, as_frame(data), tt=tt is not None)
     given = {"cluster": cluster, "id": id}
     extras = {f"the {role}": argument(read.scope, value, role) for role, value in given.items() if value is not None}
     design, frame = cox_design(read, weights=weights, subset=subset, extras=extras, timefix=timefix, penalised=True)
+    design, robust = _clustered(design, frame, robust)
+    if tt is not None:
+        design = at_event_times(read, design, frame, tt, robust)
     if design.coding.penalties and init is not None:
         raise InputError(f"A model with {listing(design.coding.penalties)} takes no init. Leave it out.")
-    design, robust = _clustered(design, frame, robust)
     if ties == "exact":
         _check_exact(design, robust)
     fit = fit_design(design, Settings(ties, robust, _initial(init, design.names), iter_max, eps))
     if not singular_ok and fit.coef.isna().any():
         raise InputError(f"The model is singular: {listing(fit.coef.index[fit.coef.isna()])} cannot be estimated.")
     announce(fit)
-    return fit
+    return fit if tt is None else replace(fit, n=len(frame.rows), _copied=True)
 
 
 def _check_exact(design: CoxDesign, robust: bool) -> None:

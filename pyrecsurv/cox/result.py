@@ -51,6 +51,7 @@ class CoxFit(Fit):
     marginal_loglik: float | None = None
     frailties: pd.Series | None = None  # Factors on the hazard, with mean 1 (gamma) or geometric mean 1.
     penalised: Penalised | None = None  # With pspline() or ridge() terms.
+    _copied: bool = False  # With tt(): the design has a copy of each row for each event time.
     _frailty_spread: FrailtySpread | None = None
     _expected: tuple[Ints, Floats]  # The rows that are ever at risk, and their weighted cumulative hazards.
     _design: CoxDesign
@@ -85,7 +86,7 @@ class CoxFit(Fit):
         New data gets a frailty of 1.
         """
         refuse_arguments(self.predict, unsupported)
-        return predict(self, newdata, type, reference, se_fit, terms, collapse)
+        return predict(one_cox_fit(self, "predict()"), newdata, type, reference, se_fit, terms, collapse)
 
     def residuals(
         self, type: str = "martingale", collapse: Any = None, weighted: bool | None = None, **unsupported: object
@@ -98,7 +99,7 @@ class CoxFit(Fit):
         weighted: multiply by the weights. By default only "dfbeta" and "dfbetas" are.
         """
         refuse_arguments(self.residuals, unsupported)
-        return residuals(self, type, collapse, weighted)
+        return residuals(one_cox_fit(self, "residuals()"), type, collapse, weighted)
 
     def plot_residuals(
         self,
@@ -116,7 +117,7 @@ class CoxFit(Fit):
         """
         from pyrecsurv.cox.residual_plots import plot_residuals
 
-        return plot_residuals(self, type, against, terms, ax)
+        return plot_residuals(one_cox_fit(self, "plot_residuals()"), type, against, terms, ax)
 
     def plot_smooth(self, term: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw the effect of a pspline() term, or of the variable in it, against its mean over the fitted rows."""
@@ -129,7 +130,7 @@ class CoxFit(Fit):
 
     @property
     def _columns(self) -> Columns:
-        design = self._design
+        design = one_cox_fit(self, "model_matrix()")._design
         names = [*design.coding.column_names, *filter(None, [design.prior_time])]
         return Columns(design.coding, names, design.x, design.frame.index)
 
@@ -188,6 +189,10 @@ class CoxFit(Fit):
 
 def one_cox_fit(fit: object, function: str) -> CoxFit:
     """`fit`, which must be one fitted Cox model."""
+    if isinstance(fit, CoxFit) and fit._copied:
+        raise InputError(
+            f"{function} takes no fit with tt(). Split the spells with surv_split(), and make the term a column."
+        )
     if isinstance(fit, CoxFit):
         return fit
     if isinstance(next(iter(getattr(fit, "fits", ())), None), CoxFit):

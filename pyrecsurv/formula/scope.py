@@ -192,6 +192,8 @@ def _constant(literal: Literal) -> Value:
 def _function(call: Call) -> Callable[..., Value]:
     if call.function == "Surv":
         raise InputError(f"{call} can only be the response of a survival model.")
+    if call.function == "tt":
+        raise InputError(f"{call} can only be a term of coxph(), of one covariate, with a function in tt=.")
     if call.package.rstrip(":") not in PACKAGES or call.function not in FUNCTIONS:
         name = f"{shown(call.package)}{shown(call.function)}"
         mend = MENDS.get(call.function) or suggestion(call.function, FUNCTIONS)

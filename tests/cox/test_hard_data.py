@@ -114,7 +114,7 @@ def test_a_stratum_that_was_not_fitted_is_an_error(data):
     ("options", "message"),
     [
         ({"ties": "peto"}, "ties='peto' is not supported"),
-        ({"tt": np.log}, "does not support the argument 'tt'"),
+        ({"istate": "x"}, "does not support the argument 'istate'"),
         ({"weight": "k"}, "Did you mean 'weights'"),
         ({"weights": "k - 1"}, "Weights must be above 0, but are not in rows 0,"),
         ({"weights": [1, 2]}, "one value for each"),

@@ -45,6 +45,8 @@ CASES = [
     cox("awkward, fractional weights turn robust on", f"{GAPS} x + group", weights="w"),
     cox("veteran, exact ties", "Surv(time %/% 30, status) ~ karno + celltype + strata(trt)", ties="exact"),
     cox("cgd, exact ties", f"{CGD} treat + age", ties="exact"),
+    cox("veteran, tt", f"{RIGHT} karno + tt(karno) + strata(trt)", tt="function(x, t, ...) x * log(t + 20)"),
+    cox("kidney, tt of a pspline", f"{RIGHT} sex + tt(age)", tt="function(x, t, ...) pspline(x + t / 365.25)"),
     cox("kidney, fixed frailty", f"{RIGHT} age + sex + frailty(id, theta = 0.4)"),
     cox("kidney, whole frailty block", f"{RIGHT} age + sex + frailty(id, theta = 0.4, sparse = FALSE)"),
     cox("kidney, estimated frailty", f"{RIGHT} age + sex + frailty(id)"),
