@@ -58,7 +58,7 @@ def concordance(
     reverse: bool | None = None,
     timefix: bool = True,
     **unsupported: object,
-) -> Any:
+) -> Concordance | Concordances:
     """How often a score puts two comparable rows in the right order, as R's survival::concordance finds it.
 
     object: a Cox, survreg or glm fit, which scores its own rows or those of `newdata`; several fits of the same
@@ -79,7 +79,8 @@ def concordance(
     if isinstance(object, list | tuple):
         rows = {"newdata": newdata, "weights": weights, "subset": subset, "cluster": cluster}
         options: dict[str, Any] = {"ymin": ymin, "ymax": ymax, "timewt": timewt, "reverse": reverse, "timefix": timefix}
-        return Concordances.of(object, partial(concordance, data=data, **rows, **options))
+        each: Any = partial(concordance, data=data, **rows, **options)
+        return Concordances._of(object, each)
     if isinstance(object, str):
         if data is None or newdata is not None:
             raise InputError("A formula needs data, and takes no newdata.")

@@ -53,7 +53,7 @@ class Concordances(Result):
     _each: tuple[Concordance, ...]
 
     @classmethod
-    def of(cls, fits: Sequence[Fit], find: Callable[[Fit], Concordance]) -> Self:
+    def _of(cls, fits: Sequence[Fit], find: Callable[[Fit], Concordance]) -> Self:
         if not fits or not all(isinstance(fit, Fit) for fit in fits):
             raise InputError("concordance() takes a formula, a fit, or several fits.")
         each, labels = tuple(map(find, fits)), [f"Model {k + 1}" for k in range(len(fits))]
