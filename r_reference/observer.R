@@ -6,3 +6,5 @@ observe_script <- function(home, settings) {
   for (file in list.files(home, "[.]R$", full.names = TRUE)) sys.source(file, observer)
   observer$run_script()
 }
+
+save_snapshot <- function(data, path) saveRDS(data, path, version = 2)

@@ -18,7 +18,7 @@ from crosscheck.checks import DIFFERS, NOT_COMPARED, Finding, judged
 from crosscheck.comparison import report_of
 from crosscheck.errors import RError, UnusableReferenceError
 from crosscheck.report import Report
-from crosscheck.suite.cases import Called, Case, SecondOpinion
+from crosscheck.suite.cases import Case, SecondOpinion
 from crosscheck.twins import Twin, origin_of, twin_for
 from pyrecsurv.errors import InputError
 from pyrecsurv.origin import Origin
@@ -56,7 +56,7 @@ class Prepared:
         with _quietly():
             result = case.run()
             origin = origin_of(result)
-            return cls(case, origin, twin_for(result.value if isinstance(result, Called) else result, origin))
+            return cls(case, origin, twin_for(result, origin))
 
     def live(self, worker: Worker, record: bool = False) -> Outcome:
         try:

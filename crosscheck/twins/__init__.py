@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from crosscheck.checks import Check
+from crosscheck.scripts import Called
 from crosscheck.tolerances import Tolerance
 from pyrecsurv.errors import InputError
 from pyrecsurv.origin import Origin
@@ -55,7 +56,7 @@ def origin_of(result: Any) -> Origin:
 def twin_for(result: Any, origin: Origin) -> Twin:
     if origin.function not in declarations():
         raise InputError(f"R has no counterpart of {origin.function}() to check it against.")
-    return declarations()[origin.function](result, origin.arguments)
+    return declarations()[origin.function](result.value if isinstance(result, Called) else result, origin.arguments)
 
 
 def twins_for(fits: Sequence[Any]) -> list[Twin]:

@@ -148,4 +148,5 @@ def demo() -> None:
 
 app.command()(study.study)
 app.command()(checks.crosscheck)
+app.command()(checks.migrate)
 app.command()(checks.doctor)

@@ -42,6 +42,36 @@ def crosscheck(
         raise typer.Exit(DISAGREEMENT)
 
 
+def migrate(
+    script: Annotated[Path, typer.Argument(metavar="SCRIPT.R", help="An R script, or an R Markdown document.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in. Nothing is overwritten.")],
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="For the script, and for each check.")] = 3600,
+    keep_going: Annotated[bool, typer.Option("--keep-going", help="Go on after a statement that fails in R.")] = False,
+) -> None:
+    """Execute an R script in R, and write the same analysis in Python, with tests and a report.
+
+    The script is executed with your rights, as Rscript would run it. Migrate only a script that you trust.
+    """
+    from crosscheck import RError
+    from crosscheck.comparison import time_limit
+    from crosscheck.migration import migrating
+
+    with reporting():
+        out, timeout = out.expanduser(), time_limit(timeout)
+        migrating.script_lines(script)
+        migrating.check_free(out)
+        show(f"Executing {script} in R, in its own folder.")
+        try:
+            with working("Migrating") as progress:
+                migration = migrating.migrate(script, out, timeout, keep_going, progress)
+        except RError as error:
+            raise InputError(f"Migration needs R. {error}") from None
+        show(migration.text())
+        show(f"Wrote analysis.py, test_analysis.py and report.html in {out}.")
+    if not migration.ok:
+        raise typer.Exit(DISAGREEMENT)
+
+
 def doctor() -> None:
     """Report R, rpy2 and each R package, and what to do about whatever is missing."""
     from crosscheck.doctor import diagnosis

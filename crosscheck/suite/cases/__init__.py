@@ -1,8 +1,6 @@
 """The built-in cases. Each module here has a list CASES."""
 
-import inspect
 import pkgutil
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -14,7 +12,7 @@ import pandas as pd
 import pyrecsurv as rs
 from crosscheck.checks import Check
 from crosscheck.references import file_name
-from pyrecsurv.origin import Origin
+from crosscheck.scripts import called as called
 
 FOLDER = Path(__file__).parent.parent
 
@@ -38,21 +36,6 @@ class SecondOpinion:
 
     name: str
     run: Callable[[], Sequence[tuple[Check, Any]]]
-
-
-@dataclass(frozen=True)
-class Called:
-    """A value that cannot remember its call, such as a frame, with that call."""
-
-    value: Any
-    _origin: Origin
-
-
-def called(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Called:
-    began = time.perf_counter()
-    value = function(*args, **kwargs)
-    seconds = time.perf_counter() - began
-    return Called(value, Origin.of(function, inspect.signature(function).bind(*args, **kwargs), seconds))
 
 
 def load(name: str) -> pd.DataFrame:

@@ -1,0 +1,131 @@
+"""R's plots of results and of vectors, in matplotlib. Colours and line types are left to pyrecsurv."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from crosscheck.migration.context import Context
+from crosscheck.migration.methods import Curves
+from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.trees import EMPTY, Apply, Constant, Made, Tree
+from crosscheck.migration.wording import quoted
+from pyrecsurv.cox.zph import ZphTest
+from pyrecsurv.parametric.penal.result import PenalFit
+
+NEW = "_, ax = plt.subplots()"
+LABELS = {"main": "title", "xlab": "xlabel", "ylab": "ylabel", "xlim": "xlim", "ylim": "ylim"}
+STYLES = {"p": '"o"', "l": '"-"', "b": '"o-"', "o": '"o-"', "s": 'drawstyle="steps-post"', "n": 'linestyle="none"'}
+OPTIONS = {"fun": "fun", "conf.int": "conf_int", "mark.time": "mark_time", "resid": "resid", "se": "se", "df": "df"}
+OPTIONS |= {"type.plot": "type_plot", "conf.bands": "conf_bands", "event": "event"}
+BEGINNING = ("plot", "hist", "matplot", "ggsurvplot")
+
+
+def drawing_lines(tree: Apply, context: Context, has_axes: bool) -> list[str]:
+    """They leave the picture in `ax`."""
+    if tree.function not in BEGINNING and not has_axes:
+        raise UntranslatableError("The plot that it adds to has no translation.")
+    subject = tree.named.get("x", tree.unnamed[0] if tree.unnamed else None)
+    if tree.function == "title":
+        main = {} if subject is None else {"main": subject}
+        return _labels(Apply("", tuple((main | tree.named).items())), context)
+    if tree.function == "abline":
+        return list(_straight_lines(tree, context))
+    if subject is None or tree.function in ("legend", "par"):
+        raise UntranslatableError(f"{tree.function}() has no translation.")
+    term = None
+    if isinstance(subject, Apply) and subject.function == "[" and len(subject.arguments) == 2:
+        inner, chosen = subject.unnamed
+        if isinstance(inner, Made) and isinstance(context.value(str(context.known(inner))), ZphTest):
+            subject, term = inner, chosen
+    if isinstance(subject, Made) and hasattr(context.value(name := str(context.known(subject))), "_origin"):
+        return _of_result(name, tree, tree.named.get("var", term), context)
+    return _of_vectors(subject, tree, context)
+
+
+def _of_result(name: str, tree: Apply, term: Tree | None, context: Context) -> list[str]:
+    result, new = context.value(name), tree.function in BEGINNING
+    if not isinstance(result, Curves | ZphTest | PenalFit):
+        raise UntranslatableError("pyrecsurv has no such plot of this result.")
+    parameters = inspect.signature(result.plot).parameters
+    given = {OPTIONS[key]: context.any_code(one) for key, one in tree.named.items() if OPTIONS.get(key) in parameters}
+    if term is not None and isinstance(result, ZphTest):
+        chosen = np.ravel(context.value(context.any_code(term)))[0]
+        given["var"] = quoted(chosen if isinstance(chosen, str) else str(result.y.columns[int(chosen) - 1]))
+    if isinstance(result, Curves):  # As in R: limits for one curve alone, and nothing below the plot.
+        alone = (
+            new
+            and result.tidy().groupby(["group", "time"], observed=True).size().max()
+            == 1
+            == result.tidy()["group"].nunique()
+        )
+        given = ({} if alone else {"conf_int": "False"}) | given | {"risk_table": "False"}
+    arguments = ", ".join(f"{key}={code}" for key, code in (given | ({} if new else {"ax": "ax"})).items())
+    lines = [f"{'ax = ' * new}{name}.plot({arguments})"]
+    if new and "xmax" in tree.named:
+        lines.append(f"ax.set_xlim(0, {context.any_code(tree.named['xmax'])})")
+    if new and "xscale" in tree.named:
+        scale = context.any_code(tree.named["xscale"])
+        lines += [
+            f"ticks = plt.MaxNLocator(steps=[1, 2, 5]).tick_values(0, ax.get_xlim()[1] / {scale})[:-1]",
+            f'ax.set_xticks(ticks * {scale}, [f"{{tick:g}}" for tick in ticks])',
+        ]
+    return lines + (_labels(tree, context) if new else [])
+
+
+def _of_vectors(subject: Tree, tree: Apply, context: Context) -> list[str]:
+    second = tree.named.get("y", next(iter(tree.unnamed["x" not in tree.named :]), EMPTY))
+    if (
+        isinstance(subject, Apply)
+        and subject.function == "~"
+        and len(subject.arguments) == 2
+        and "data" not in tree.named
+    ):
+        second, subject = subject.unnamed
+    x = _numbers(subject, context)
+    if tree.function == "hist":
+        return [NEW, f'ax.hist({x}, bins="sturges")', *_labels(tree, context)]
+    if second == EMPTY and np.ndim(context.value(x)) != 1:
+        raise UntranslatableError("Only a plot of vectors has a translation.")
+    pair = f"np.arange(1, len({x}) + 1), {x}" if second == EMPTY else f"{x}, {_numbers(second, context)}"
+    kind = tree.named.get("type", Constant("l" if tree.function.endswith("lines") else "p"))
+    if not isinstance(kind, Constant) or kind.value not in STYLES:
+        raise UntranslatableError("This type of plot has no translation.")
+    line = f"ax.plot({pair}, {STYLES[kind.value]})"
+    return [NEW, line, *_labels(tree, context)] if tree.function in BEGINNING else [line]
+
+
+def _numbers(tree: Tree, context: Context) -> str:
+    code = context.any_code(tree)
+    value: Any = context.value(code)
+    if np.asarray(value).dtype.kind not in "iufM" or str(getattr(value, "dtype", "")) == "category":
+        raise UntranslatableError("Only a plot of numbers has a translation.")
+    return code
+
+
+def _labels(tree: Apply, context: Context) -> list[str]:
+    settings = {}
+    for r_name, name in LABELS.items():
+        if r_name in tree.named:
+            with suppress(UntranslatableError):  # Such as a label in R's notation for mathematics.
+                settings[name] = context.any_code(tree.named[r_name])
+    if isinstance(log := tree.named.get("log"), Constant) and isinstance(log.value, str):
+        settings |= {f"{axis}scale": '"log"' for axis in "xy" if axis in log.value}
+    return [f"ax.set({', '.join(f'{name}={code}' for name, code in settings.items())})"] if settings else []
+
+
+def _straight_lines(tree: Apply, context: Context) -> Iterator[str]:
+    given = dict(zip("ab", tree.unnamed, strict=False)) | tree.named
+    if "a" in given and "b" in given:
+        yield f'ax.axline((0, {_numbers(given["a"], context)}), slope={_numbers(given["b"], context)}, color="grey")'
+    elif "h" not in given and "v" not in given:
+        raise UntranslatableError("This line has no translation.")
+    for side in "hv":
+        if side in given:
+            code = _numbers(given[side], context)
+            parts = [f"np.ravel({code})[{k}]" for k in range(np.size(context.value(code)))]
+            yield from (
+                f'ax.ax{side}line({part}, color="grey")' for part in (parts if np.ndim(context.value(code)) else [code])
+            )

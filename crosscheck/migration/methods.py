@@ -1,0 +1,160 @@
+"""What R scripts do with a result, such as coef(fit) or summary(fit)$conf.int, in pyrecsurv's words."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import pandas as pd
+
+from crosscheck.migration.parameters import python_parameter
+from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.trees import Apply, Constant, Made, Symbol, Tree
+from crosscheck.migration.wording import quoted
+from pyrecsurv.cox.result import CoxFit
+from pyrecsurv.curves.result import SurvivalCurves
+from pyrecsurv.curves.state_result import StateCurves
+from pyrecsurv.parametric.survreg_result import SurvregFit
+from pyrecsurv.recurrent.results import RecEvFit
+from pyrecsurv.results import Fit
+
+Curves = SurvivalCurves | StateCurves
+ATTRIBUTES = {
+    "coef": "coef", "coefficients": "coef", "fixef": "coef", "vcov": "vcov", "AIC": "aic", "BIC": "bic",
+    "logLik": "loglik", "nobs": "n", "deviance": "deviance", "sigma": "sigma", "nu": "nu",
+}  # fmt: skip
+METHODS = {"resid": "residuals", "prediction": "prediction"} | {
+    name: name for name in ("confint", "predict", "residuals", "quantile", "median", "equitest", "ranef")
+}
+# R's arguments after the first, in their order, where pyrecsurv has another.
+ORDERS = {"confint": ("parm", "level")}
+FIELDS = {
+    "coefficients": "coef", "nevent": "n_events", "iter": "iterations", "pvalue": "p_value", "obs": "observed",
+    "exp": "expected", "naive.var": "naive_vcov", "coefs": "coef", "logLik": "loglik", "logLikPenal": "loglik_penal",
+    "LCV": "lcv", "AIC": "aic", "varH": "vcov", "frailty.pred": "frailties", "SE.theta": "theta_se",
+}  # fmt: skip
+CURVE_COLUMNS = ("time", "n.risk", "n.event", "n.censor", "surv", "lower", "upper", "cumhaz", "std.chaz")
+
+
+class Arguments(Protocol):
+    def known(self, tree: Tree) -> str | None: ...
+    def value(self, code: str) -> Any: ...
+    def any_code(self, tree: Tree) -> str: ...
+
+
+def method_code(tree: Tree, context: Arguments) -> str | None:
+    if not isinstance(tree, Apply) or not tree.arguments:
+        return None
+    subject, key = tree.arguments[0][1], _key(tree)
+    if isinstance(subject, Apply) and subject.function == "summary" and isinstance(key, str):
+        return _of_summary(subject, key, context)
+    if isinstance(subject, Apply) and subject.function == "summary" and tree.function in ("coef", "coefficients"):
+        return _of_summary(subject, "coefficients", context)
+    if not isinstance(subject, Made):
+        return None
+    name = str(context.known(subject))
+    result = context.value(name)
+    if not hasattr(result, "_origin"):  # A frame or a vector is a matter for the data steps.
+        return None
+    if key is not None:
+        return _field(name, result, key)
+    if tree.function == "nobs" and isinstance(result, CoxFit):
+        return f"{name}.n_events"
+    if len(tree.arguments) == 1 and hasattr(result, attribute := ATTRIBUTES.get(tree.function, "")):
+        return f"{name}.{attribute}"
+    if tree.function == "fitted" and isinstance(result, Fit):
+        kind = "" if isinstance(result, CoxFit) else 'type="response"'
+        return f"{name}.predict({kind})"
+    if method := getattr(result, METHODS.get(tree.function, ""), None):
+        given = passed(tree, method, context, ORDERS.get(tree.function, ()))
+        return f"{name}.{METHODS[tree.function]}({', '.join(given)})"
+    raise UntranslatableError(f"pyrecsurv has no {tree.function}() for this result.")
+
+
+def passed(tree: Apply, method: Callable[..., Any], context: Arguments, order: Sequence[str] = ()) -> list[str]:
+    """The arguments after the first, by their Python names."""
+    parameters = list(inspect.signature(method).parameters)
+    named = {python_parameter(name, parameters): one for name, one in tree.arguments[1:] if name}
+    unnamed = [one for name, one in tree.arguments[1:] if not name]
+    free = [name for name in order or parameters if name not in named]
+    given = dict(zip(free, unnamed, strict=False)) | named
+    return [f"{name}={context.any_code(one)}" for name, one in given.items() if one != Symbol("")]
+
+
+def _key(tree: Apply) -> str | float | None:
+    if tree.function not in ("$", "[[") or len(tree.arguments) != 2:
+        return None
+    key = tree.arguments[1][1]
+    if isinstance(key, Symbol) and tree.function == "$":
+        return key.name
+    return key.value if isinstance(key, Constant) and isinstance(key.value, str | int | float) else None
+
+
+def _field(name: str, result: Any, key: str | float) -> str:
+    if isinstance(result, RecEvFit):
+        if key in (1, "data.impute"):
+            return f"{name}.data_impute"
+        if key in (2, "coeff"):
+            return coefficient_table(name, result)
+    if isinstance(result, Curves) and key in CURVE_COLUMNS:
+        return f"{name}.tidy()[{quoted(str(key).replace('.', '_'))}]"
+    if isinstance(result, CoxFit | SurvregFit):
+        special = {
+            "loglik": f"np.array([{name}.loglik_null, {name}.loglik])",
+            "var": f"{name}.full_vcov" if isinstance(result, SurvregFit) else f"{name}.vcov",
+            "residuals": f"{name}.residuals()",
+            "linear.predictors": f'{name}.predict(type="lp")',
+        }
+        if key in special:
+            return special[str(key)]
+    attribute = FIELDS.get(str(key), str(key).replace(".", "_"))
+    if attribute.startswith("_") or not attribute.isidentifier() or callable(getattr(result, attribute, print)):
+        raise UntranslatableError(f"pyrecsurv's result has nothing like ${key}.")
+    return f"{name}.{attribute}"
+
+
+def coefficient_table(name: str, fit: Fit) -> str:
+    """With the columns of R's, so that a script's indices hold."""
+    p = f'{name}.tidy()["p_value"].to_numpy()'
+    columns = {"coef": f"{name}.coef", "exp(coef)": f"np.exp({name}.coef)", "se(coef)": f"{name}.se"}
+    if isinstance(fit, CoxFit):
+        if not fit.naive_vcov.equals(fit.vcov):
+            columns |= {"se(coef)": f"np.sqrt(np.diag({name}.naive_vcov))", "robust se": f"{name}.se"}
+        columns["z"] = f"{name}.coef / {name}.se"
+    elif not isinstance(fit, RecEvFit):
+        columns = {"Estimate": f"{name}.coef", "Std. Error": f"{name}.se", "z value": f"{name}.coef / {name}.se"}
+    return _frame(columns | {"Pr(>|z|)": p})
+
+
+def _frame(columns: dict[str, str]) -> str:
+    return "pd.DataFrame({" + ", ".join(f"{quoted(label)}: {code}" for label, code in columns.items()) + "})"
+
+
+def curve_table(name: str, summary: Apply, context: Arguments) -> str:
+    """The rows of summary(curves)."""
+    curves: SurvivalCurves = context.value(name)
+    if len(summary.arguments) == 1:
+        return f'{name}.tidy().query("n_event > 0")' if isinstance(curves, SurvivalCurves) else f"{name}.tidy()"
+    return f"{name}.at({', '.join(passed(summary, curves.at, context))})"
+
+
+def _of_summary(summary: Apply, key: str, context: Arguments) -> str | None:
+    if not summary.arguments or not isinstance(subject := summary.arguments[0][1], Made):
+        return None
+    name = str(context.known(subject))
+    result = context.value(name)
+    if isinstance(result, pd.DataFrame):
+        return None
+    if isinstance(result, Curves) and key in (*CURVE_COLUMNS, "std.err"):
+        return f"{curve_table(name, summary, context)}[{quoted(key.replace('.', '_'))}].to_numpy()"
+    if isinstance(result, Fit) and len(key) > 3 and "coefficients".startswith(key):
+        return coefficient_table(name, result)
+    if isinstance(result, CoxFit) and len(key) > 3 and "conf.int".startswith(key):
+        limits = {
+            f"{side} .95": f'np.exp({name}.confint()["conf_{end}"])'
+            for side, end in (("lower", "low"), ("upper", "high"))
+        }
+        return _frame({"exp(coef)": f"np.exp({name}.coef)", "exp(-coef)": f"np.exp(-{name}.coef)"} | limits)
+    tests = {"logtest": "likelihood ratio", "sctest": "score", "waldtest": "Wald"}
+    if isinstance(result, CoxFit) and key in tests:
+        return f'{name}.tests.loc[{quoted(tests[key])}].set_axis(["test", "df", "pvalue"])'
+    return _field(name, result, key)

@@ -1,0 +1,198 @@
+"""Going through what the script did, statement by statement, and writing the same in Python."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from crosscheck.checks import AGREES, DIFFERS
+from crosscheck.migration.calls import has_rs_draws, python_call
+from crosscheck.migration.context import Context
+from crosscheck.migration.events import Call, Lines, Missed, Output, Statement
+from crosscheck.migration.observing import MOST_CALLS
+from crosscheck.migration.program import Pending, Program, Standing
+from crosscheck.migration.showing import Shower
+from crosscheck.migration.steps import assignments
+from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.trees import Apply, Made, Symbol, Tree, walk
+from crosscheck.migration.twinned import BY_NAME
+from crosscheck.migration.values import Items, Language, Opaque
+from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Verdict, verdict_on
+from crosscheck.migration.wording import call_lines, commented, identifier, place
+from crosscheck.scripts import Called
+from crosscheck.tolerances import Tolerance
+from pyrecsurv.errors import InputError
+
+ASSIGNMENTS = ("<-", "=", "<<-")
+# They set R up. What they change reaches Python through the values that follow.
+SETTINGS = {
+    "library", "require", "requireNamespace", "suppressPackageStartupMessages", "suppressMessages", "suppressWarnings",
+    "set.seed", "options", "rm", "setwd", "attach", "detach", "data", "gc", "par", "layout", "dev.off", "dev.new", "pdf",
+    "png", "jpeg", "tiff", "svg", "graphics.off", "legend", "Sys.setenv", "Sys.setlocale", "source",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Something that the script did and the Python program does not."""
+
+    lines: Lines
+    reason: str
+
+
+class Replay:
+    def __init__(self, program: Program, timeout: float) -> None:
+        self.program, self.timeout = program, timeout
+        self.verdicts: list[Verdict] = []
+        self.failed: list[Missed] = []  # In R too.
+        self.translated: set[Lines] = set()  # Data steps.
+        self.gaps: list[Gap] = []
+        self._shower = Shower(program)
+        self._read_to = 0
+
+    def follow(self, statements: Sequence[Statement], progress: Callable[[int, int], None] | None) -> None:
+        for done, statement in enumerate(statements):
+            if progress is not None:
+                progress(done, len(statements))
+            self._comments(statement.lines)
+            self._statement(statement)
+
+    def _comments(self, lines: Lines) -> None:
+        """The script's own comments and empty lines, up to these."""
+        for line in self.program.script[self._read_to : lines[0] - 1]:
+            if line.lstrip().startswith("#") and not line.startswith("#!"):
+                self.program.say(*commented(line.strip().lstrip("#'").strip() or " "))
+            elif not line.strip() and any(self.program.state.text[-1:]):
+                self.program.say("")
+        self._read_to = max(self._read_to, lines[1])
+
+    def _statement(self, statement: Statement) -> None:
+        context = Context(self.program, statement, statement.source.bindings)
+        tree, labels = context.folded(statement.source.tree), dict(_labels(statement))
+        if isinstance(tree, Apply) and (target := _target(tree)) and isinstance(made := tree.unnamed[-1], Made):
+            labels |= {made.number: target} if isinstance(tree.unnamed[0], Symbol) else {}
+        for event in statement.inner:
+            if isinstance(event, Call):
+                self._call(event, labels.get(event.number), context)
+            elif isinstance(event, Output):
+                self._show(event.lines, lambda event=event: self._shower.output(event, context))  # type: ignore[misc]
+            elif event.failed:
+                self.failed.append(event)
+            else:
+                reason = f"Only the first {MOST_CALLS} calls on a line are migrated."
+                self.verdicts.append(Verdict(event.function, event.lines, "", NOT_SUPPORTED, (reason,)))
+        if not statement.finished:
+            return
+        for name, value in statement.changed.items():
+            self._assignment(name, value, tree, context)
+        quiet = isinstance(tree, Apply) and tree.function in SETTINGS
+        if not quiet and not any(isinstance(event, Output) for event in statement.inner[-1:]):
+            self._show(statement.lines, lambda: self._shower.statement(statement, tree, context))
+
+    def _show(self, lines: Lines, work: Callable[[], None]) -> None:
+        try:
+            with self.program.attempt():
+                work()
+        except UntranslatableError as error:
+            if (gap := Gap(lines, str(error))) not in self.gaps:
+                self.gaps.append(gap)
+                if not any(v.lines == lines and not v.name for v in self.verdicts):
+                    self.program.quote("Not translated, {}:", [lines])
+                    self.program.say("")
+            self._shower.instead(lines)
+
+    def _call(self, call: Call, label: str | None, context: Context) -> None:
+        program = self.program
+        try:
+            with program.attempt():
+                function, arguments = python_call(call, context)
+                name = self._result_name(call, label)
+                lines = call_lines(f"{name} = {function}", arguments)
+                result = _result_of(program, [f"{lines[0]}  # {place(call.lines)}", *lines[1:]], name)
+        except UntranslatableError as error:
+            self.verdicts.append(Verdict(call.function, call.lines, call.text, NOT_SUPPORTED, (str(error),)))
+            program.quote(f"Not supported, {{}}. {error}", [call.lines])
+            program.say("")
+            return
+        verdict = replace(verdict_on(call, result, program.worker, self.timeout), name=name, code="\n".join(lines))
+        if verdict.verdict in (DIFFERS, NOT_SUPPORTED):
+            warning = "DIFFERS from R" if verdict.verdict == DIFFERS else "is NOT CHECKED against R"
+            program.say(f"# {name} {warning}. The report says why.")
+        self.verdicts.append(verdict)
+        tolerance = (Tolerance.ROUNDING if isinstance(result, Called) else SCRIPT).limit
+        apart = verdict.verdict != AGREES and (has_rs_draws(call) or not isinstance(result, Called))
+        program.state.results[call.number], program.state.standings[name] = name, Standing(tolerance, apart)
+        if label is not None and isinstance(result, Called):
+            program.state.variables[label] = name
+            program.state.pending.pop(label, None)
+
+    def _result_name(self, call: Call, label: str | None) -> str:
+        """Each result has a name of its own, by which its test finds it."""
+        return self.program.fresh(label or f"{BY_NAME[call.function].rpartition('.')[2]}_{call.lines[0]}")
+
+    def _assignment(self, r_name: str, value: Any, tree: Tree, context: Context) -> None:
+        program, statement = self.program, context.statement
+        program.state.aliases.pop(r_name, None)
+        ours = _target(tree) == r_name
+        if ours and isinstance(tree, Apply) and isinstance(value, Opaque) and isinstance(tree.unnamed[0], Symbol):
+            program.state.aliases[r_name] = tree.unnamed[1]
+        if not isinstance(value, Made | Language | Opaque) and ours:
+            assert isinstance(tree, Apply)
+            if isinstance(tree.unnamed[1], Made) and isinstance(tree.unnamed[0], Symbol):
+                if tree.unnamed[1].number in program.state.results and program.gives(program.name_for(r_name), value):
+                    return
+            else:
+                with suppress(UntranslatableError), program.attempt():
+                    name = program.name_for(r_name)
+                    if not any(
+                        program.assigns(lines, name, value) for lines in assignments(tree, name, context, value)
+                    ):
+                        raise UntranslatableError
+                    program.state.pending.pop(r_name, None)
+                    self.translated.add(statement.lines)
+                    return
+        earlier = [program.state.pending[name] for name in statement.source.bindings if name in program.state.pending]
+        fitted = any(isinstance(event, Call) and event.value is None for event in statement.inner) or any(
+            isinstance(part, Made) for part in walk(tree)
+        )
+        fitted = fitted or any(map(_holds_a_fit, statement.source.bindings.values()))
+        derived = (program.standing(program.state.variables.get(name, "0")) for name in statement.source.bindings)
+        second_hand = fitted or any(one.second_hand or one.tolerance >= SCRIPT.limit for one in derived)
+        lines = (*(lines for one in earlier for lines in one.lines), statement.lines)
+        program.state.pending[r_name] = Pending(
+            value, tuple(dict.fromkeys(lines)), second_hand or any(one.second_hand for one in earlier)
+        )
+
+
+def _result_of(program: Program, lines: list[str], name: str) -> Any:
+    try:
+        return program.run(lines)[name]
+    except InputError as error:
+        raise UntranslatableError(str(error)) from None
+    except Exception as error:  # noqa: BLE001 - the other calls are still worth having
+        raise UntranslatableError(f"pyrecsurv failed with {type(error).__name__}: {error}") from None
+
+
+def _target(tree: Tree) -> str | None:
+    """The variable that an assignment sets, such as d for names(d)[2] <- "age"."""
+    if not isinstance(tree, Apply) or tree.function not in ASSIGNMENTS:
+        return None
+    part = tree.unnamed[0]
+    while isinstance(part, Apply) and part.arguments:
+        part = part.arguments[0][1]
+    return part.name if isinstance(part, Symbol) else None
+
+
+def _labels(statement: Statement) -> Iterator[tuple[int, str]]:
+    """The names that R gave to results."""
+    for name, value in statement.changed.items():
+        if isinstance(value, Made):
+            yield value.number, name
+        elif isinstance(value, Items):
+            for k, item in enumerate(value.values):
+                if isinstance(item, Made):
+                    yield item.number, identifier(f"{name}_{value.names[k] if value.names else k + 1}")
+
+
+def _holds_a_fit(value: Any) -> bool:
+    return isinstance(value, Made | Opaque) or (isinstance(value, Items) and any(map(_holds_a_fit, value.values)))

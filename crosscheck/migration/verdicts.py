@@ -1,0 +1,153 @@
+"""Whether a translated call gives what the script got.
+
+There are two checks. The twin has R repeat the Python call, and compares all that it can. The main numbers of the
+script's own result are then compared too, since a twin would repeat a wrong translation just as faithfully.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crosscheck.answers import Answer
+from crosscheck.bridge.worker import Worker
+from crosscheck.checks import AGREES, DIFFERS, EXPLAINED, Check, judged
+from crosscheck.comparison import report_of
+from crosscheck.errors import RError
+from crosscheck.migration.calls import has_rs_draws
+from crosscheck.migration.events import Call, Lines
+from crosscheck.migration.values import Matrix, same
+from crosscheck.report import Report, explanation
+from crosscheck.scripts import Called
+from crosscheck.tolerances import Tolerance
+from crosscheck.twins import Twin, origin_of, twin_for
+from pyrecsurv.cox.anova_table import Anova
+from pyrecsurv.cox.concordance import Concordance
+from pyrecsurv.curves.result import SurvivalCurves
+from pyrecsurv.errors import InputError
+from pyrecsurv.results import Fit
+
+NOT_SUPPORTED = "not supported"
+VERDICTS = AGREES, EXPLAINED, DIFFERS, NOT_SUPPORTED
+SCRIPT = Tolerance.R_DEFAULTS  # A script runs with R's default controls.
+OTHER_DRAWS = "Its random numbers are not those that the script drew."
+
+
+@dataclass(frozen=True, eq=False)
+class Direct:
+    """Numbers of the script's own result, and how to get them from the Python one."""
+
+    check: Check
+    code: str  # With {} for the result.
+    theirs: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    function: str
+    lines: Lines
+    text: str
+    verdict: str
+    reasons: tuple[str, ...] = ()
+    name: str = ""  # Of the result, in the Python program.
+    code: str = ""
+    result: Any = None
+    answer: Answer | None = None  # The twin's.
+    report: Report | None = None
+    direct: tuple[Direct, ...] = field(default=())  # What a test must assert itself.
+
+
+def verdict_on(call: Call, result: Any, worker: Worker, timeout: float) -> Verdict:
+    origin, found = origin_of(result), Verdict(call.function, call.lines, call.text, AGREES, result=result)
+    try:
+        twin = twin_for(result, origin)
+        answer = Answer.live(twin, worker, timeout)
+    except (InputError, RError) as error:
+        return _by_script_alone(found, call, result, str(error).splitlines()[0])
+    report = report_of(origin, twin, answer)
+    faults = [f"{one.quantity}: {one.detail}" for one in report._findings if one.verdict == DIFFERS]
+    causes = [explanation(one.explanation)[0] for one in report._findings if one.verdict == EXPLAINED]
+    found = replace(found, answer=answer, report=report)
+    if not has_rs_draws(call):
+        causes.append(OTHER_DRAWS)
+    elif own := list(_against_script(call, result, twin, answer, bool(causes))):
+        faults, found = own + faults, replace(found, direct=tuple(_direct(call, result)))
+    if faults or not report.ok:
+        return replace(found, verdict=DIFFERS, reasons=tuple(faults))
+    return replace(found, verdict=EXPLAINED if causes else AGREES, reasons=tuple(dict.fromkeys(causes)))
+
+
+def _against_script(call: Call, result: Any, twin: Twin, answer: Answer, explained: bool) -> Iterator[str]:
+    """Where a difference is explained, the script must have got the very number that the explanation is about."""
+    checks = [check for check in twin.checks if check.name in call.gist and check.size]
+    for check in checks:
+        theirs, entry = _numbers(call.gist[check.name]), answer.values[check.name]
+        loose = (
+            check
+            if check.tolerance is Tolerance.EXACT or check.tolerance.limit > SCRIPT.limit
+            else replace(check, tolerance=SCRIPT)
+        )
+        if (finding := judged(loose, theirs)).verdict == AGREES:
+            continue
+        if not isinstance(entry, dict) or "value" not in entry or not _repeats(loose, entry["value"], theirs):
+            yield f"The script's own {check.name}: {finding.detail}"
+    if isinstance(result, Called) and not explained and not same(result.value, call.value, Tolerance.NEWTON.limit):
+        yield "The result is not the one that the script got."
+    elif not checks and not isinstance(result, Called):
+        direct = list(_direct(call, result))
+        yield from _faults(direct) if direct else ["The script's own result could not be compared."]
+
+
+def _repeats(check: Check, twins: Any, scripts: Any) -> bool:
+    if twins is None or np.size(twins) != np.size(check.ours):
+        return False
+    return judged(replace(check, ours=np.reshape(twins, np.shape(check.ours))), scripts).verdict == AGREES
+
+
+def _by_script_alone(found: Verdict, call: Call, result: Any, why: str) -> Verdict:
+    direct = tuple(_direct(call, result)) if has_rs_draws(call) else ()
+    if not direct:
+        return replace(found, verdict=NOT_SUPPORTED, reasons=(f"It runs, but nothing could check it. {why}",))
+    faults = tuple(_faults(direct))
+    if isinstance(result, Called) and not faults and not same(result.value, call.value, Tolerance.NEWTON.limit):
+        faults = ("The result is not the one that the script got.",)
+    compared = " and ".join(one.check.name for one in direct)
+    remark = f"Compared with the script's own result alone ({compared}). {why}"
+    return replace(found, verdict=DIFFERS if faults else AGREES, reasons=(*faults, remark), direct=direct)
+
+
+def _faults(direct: Any) -> Iterator[str]:
+    for one in direct:
+        if (finding := judged(one.check, one.theirs)).verdict != AGREES:
+            yield f"The script's own {one.check.name}: {finding.detail}"
+
+
+def _direct(call: Call, result: Any) -> Iterator[Direct]:
+    def one(name: str, code: str, ours: Any, **more: Any) -> Iterator[Direct]:
+        if name in call.gist:
+            yield Direct(Check(name, ours, SCRIPT, **more), code, _numbers(call.gist[name]))
+
+    if isinstance(result, Fit):
+        yield from one("coefficients", "{}.coef", result.coef, errors=result.se)
+        if not hasattr(result, "loglik_penal"):
+            yield from one("log-likelihood", "{}.loglik", result.loglik)
+    elif isinstance(result, SurvivalCurves):
+        yield from one("survival", '{}.tidy().query("n_event > 0")["surv"]', result.tidy().query("n_event > 0")["surv"])
+    elif isinstance(result, Anova):
+        yield from one("chi-square", '{}.table["chisq"][1:]', result.table["chisq"][1:])
+    elif isinstance(result, Concordance):
+        yield from one("concordance", "{}.concordance", result.concordance)
+    elif isinstance(result, Called) and isinstance(call.value, pd.Series | pd.DataFrame | Matrix):
+        ours, theirs = (
+            pd.DataFrame(np.atleast_1d(side) if np.ndim(side) < 2 else side)
+            for side in (result.value, getattr(call.value, "cells", call.value))
+        )
+        code = 'pd.DataFrame({}.value).select_dtypes("number").sum()' if np.ndim(result.value) else "{}.value"
+        sums = [side.select_dtypes("number").sum().to_numpy(float) for side in (ours, theirs)]
+        yield Direct(Check("values", sums[0], SCRIPT), code, sums[1])
+
+
+def _numbers(value: Any) -> Any:
+    return (value.cells if isinstance(value, Matrix) else value).to_numpy(float, na_value=np.nan)
