@@ -144,7 +144,7 @@ def _run_afresh(replay: Replay, out: Path) -> Iterator[Failure]:
     try:
         with contextlib.redirect_stdout(io.StringIO()), pd.option_context(*_display_options()):
             results = results_of(out / ANALYSIS)
-    except Exception as error:  # noqa: BLE001 - it is reported
+    except Exception as error:  # It is reported
         yield Failure(None, f"{ANALYSIS} stops with {type(error).__name__}: {error}.")
         return
     for k, verdict in enumerate(replay.verdicts):

@@ -110,7 +110,7 @@ class Program:
             scripts.run(code, trial)
             if not self.matches(trial[name], wanted, standing := self.standing(code)):
                 return False
-        except Exception:  # noqa: BLE001 - a candidate may fail in any way
+        except Exception:  # A candidate may fail in any way
             return False
         self.state.namespace, self.state.standings[name] = trial, standing
         self.say(*lines)

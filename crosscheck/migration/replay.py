@@ -27,8 +27,8 @@ ASSIGNMENTS = ("<-", "=", "<<-")
 # They set R up. What they change reaches Python through the values that follow.
 SETTINGS = {
     "library", "require", "requireNamespace", "suppressPackageStartupMessages", "suppressMessages", "suppressWarnings",
-    "set.seed", "options", "rm", "setwd", "attach", "detach", "data", "gc", "par", "layout", "dev.off", "dev.new", "pdf",
-    "png", "jpeg", "tiff", "svg", "graphics.off", "legend", "Sys.setenv", "Sys.setlocale", "source",
+    "set.seed", "options", "rm", "setwd", "attach", "detach", "data", "gc", "par", "layout", "dev.off", "dev.new",
+    "pdf", "png", "jpeg", "tiff", "svg", "graphics.off", "legend", "Sys.setenv", "Sys.setlocale", "source",
 }  # fmt: skip
 
 
@@ -169,7 +169,7 @@ def _result_of(program: Program, lines: list[str], name: str) -> Any:
         return program.run(lines)[name]
     except InputError as error:
         raise UntranslatableError(str(error)) from None
-    except Exception as error:  # noqa: BLE001 - the other calls are still worth having
+    except Exception as error:  # The other calls are still worth having
         raise UntranslatableError(f"pyrecsurv failed with {type(error).__name__}: {error}") from None
 
 

@@ -90,7 +90,8 @@ class Migration:
 
     def steps(self) -> str:
         saved, gaps = len(self.restored), len({gap.lines for gap in self.gaps})
-        return f"Other statements: {len(self.translated - self.restored)} translated, {saved} replaced by a saved value, {gaps} not translated."
+        done = len(self.translated - self.restored)
+        return f"Other statements: {done} translated, {saved} replaced by a saved value, {gaps} not translated."
 
     def text(self) -> str:
         lines = []

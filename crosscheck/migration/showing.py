@@ -69,6 +69,6 @@ class Shower:
         try:
             with contextlib.redirect_stdout(io.StringIO()):
                 self._program.run(lines)
-        except Exception as error:  # noqa: BLE001 - a translation may fail in any way
+        except Exception as error:  # A translation may fail in any way
             raise UntranslatableError(str(error)) from None
         self._unshown = []

@@ -4,7 +4,8 @@ import warnings
 from typing import Any
 
 import pyrecsurv as rs
-from crosscheck.suite.cases import Called, Case, called
+from crosscheck.scripts import Called
+from crosscheck.suite.cases import Case, called
 
 SICK_LEAVE: dict[str, Any] = {
     "n": 25,
