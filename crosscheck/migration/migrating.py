@@ -64,7 +64,7 @@ def _chunks(lines: list[str]) -> Iterator[str]:
 def check_free(out: Path) -> None:
     if found := [name for name in WRITTEN if os.path.lexists(out / name)]:
         raise InputError(f"{out} already has {listing(found)}. Nothing is overwritten: give --out another folder.")
-    output_path(out / ANALYSIS)
+    output_path(out / ANALYSIS, new_folders=True)
 
 
 def migrate(script: Path, out: Path, timeout: float, keep_going: bool = False, progress: Progress = None) -> Migration:

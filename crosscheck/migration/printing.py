@@ -23,11 +23,7 @@ def print_lines(tree: Tree, value: Any, context: Context) -> list[str]:
     options: dict[str, Tree] = {}
     while isinstance(tree, Apply) and tree.function in WRAPPERS and tree.arguments:
         options, tree = options | tree.named, tree.arguments[0][1]
-    return [line for code in _shown(tree, value, options, context) for line in _printed(code)]
-
-
-def _printed(code: str) -> list[str]:
-    return call_lines("print", [code])
+    return [f"print({code})" for code in _shown(tree, value, options, context)]
 
 
 def _shown(tree: Tree, value: Any, options: dict[str, Tree], context: Context) -> Iterator[str]:

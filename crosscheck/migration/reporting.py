@@ -78,7 +78,7 @@ class Migration:
     def troubles(self) -> Iterator[str]:
         for failure in self.failures:
             where = f" at {place(failure.lines)}" if failure.lines else ""
-            yield f"Failure{where}: {failure.message} What came before it is kept."
+            yield f"Failure{where}: {failure.message.rstrip('.')}. What was captured is kept."
         for lines, function in dict.fromkeys((one.lines, one.function) for one in self.failed_calls):
             if not any(failure.lines and failure.lines[0] <= lines[0] <= failure.lines[1] for failure in self.failures):
                 yield f"{function}() failed in R at {place(lines)}, and the script went on."

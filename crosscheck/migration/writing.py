@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crosscheck.migration.verdicts import SCRIPT, Direct, Verdict
-from crosscheck.migration.wording import call_lines, place, quoted
+from crosscheck.migration.wording import laid_out, place, quoted
 from pyrecsurv.export import visible
 
 ANALYSIS, TESTS = "analysis.py", "test_analysis.py"
@@ -22,7 +22,7 @@ if __name__ == "__main__":
 
 def analysis_text(script_name: str, lines: Sequence[str], folder: str) -> str:
     """`folder` is code for the R script's."""
-    body = re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n")
+    body = re.sub(r"\n{3,}", "\n\n", "\n".join(part for line in lines for part in laid_out(line))).strip("\n")
     plots = len(re.findall(r"^(?:_, )?ax = ", body, re.MULTILINE))
     settings = [WHOLE_TABLES] * bool(_uses("print", body, "(")) + ['plt.rcParams["figure.max_open_warning"] = 0'] * (
         plots > 5
@@ -86,7 +86,7 @@ def _assertion(direct: Direct, result: str) -> Iterator[str]:
     theirs, check = np.ravel(direct.theirs), direct.check
     step = -(-len(theirs) // MOST_ASSERTED) or 1
     numbers = [f"{value:.10g}" if np.isfinite(value) else f'float("{value}")' for value in theirs[::step]]
-    yield from call_lines("in_r = np.array", [f"[{', '.join(numbers)}]"])
+    yield from laid_out(f"in_r = np.array([{', '.join(numbers)}])")
     yield f"here = np.ravel({direct.code.format(result)})" + f"[::{step}]" * (step > 1)
     scale = (
         "np.fmax(np.abs(in_r), 1)" if check.errors is None else f"{result}.se.to_numpy()" + f"[::{step}]" * (step > 1)

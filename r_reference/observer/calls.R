@@ -12,7 +12,8 @@ calls <- list2env(list(open = list(), by_line = integer(), seed = NULL))
 watch <- function(package, name, enter, leave = NULL) {
   begin <- function(...) aside({
     hook <- function(f) if (!is.null(f)) as.call(list(f, quote(base::environment())))
-    attached <- paste0("package:", package) %in% search() && name %in% getNamespaceExports(package)
+    method <- endsWith(name, ".default") # Dispatch finds the namespace's copy.
+    attached <- paste0("package:", package) %in% search() && name %in% getNamespaceExports(package) && !method
     home <- if (attached) as.environment(paste0("package:", package)) else asNamespace(package)
     if (exists(name, home, inherits = FALSE)) {
       utils::capture.output(do.call(trace, list(name, hook(enter), hook(leave), print = FALSE, where = home), quote = TRUE))
@@ -48,6 +49,13 @@ by_the_user <- function(number) {
 
 frame_of_parent <- function(number) if (number == 0) globalenv() else sys.frame(number)
 
+# A tracer is evaluated in the frame of its function, so the chain of callers passes that frame twice.
+caller_of <- function(frame) {
+  chain <- list()
+  for (n in 1:12) chain[[n]] <- parent.frame(n)
+  chain[[which(vapply(chain, identical, NA, frame))[2] + 1]]
+}
+
 # The lines of the innermost statement of the script that is running.
 lines_now <- function() {
   places <- Filter(function(place) identical(attr(place, "srcfile"), state$source), lapply(sys.calls(), attr, "srcref"))
@@ -80,7 +88,7 @@ enter_call <- function(name, frame) {
   if (state$busy || !by_the_user(number <- frame_number(frame))) return()
   call <- sys.call(number)
   attr(call, "srcref") <- NULL
-  caller <- do.call(parent.frame, list(), envir = frame)
+  caller <- caller_of(frame)
   f <- sys.function(number)
   arguments <- traced(matched_arguments(name, f, call, frame, caller))
   lines <- lines_now()
@@ -94,8 +102,11 @@ enter_call <- function(name, frame) {
 }
 
 note_data <- function(frame) {
-  if (state$busy || !length(calls$open) || !is.null(calls$open[[1]]$data)) return()
-  if (!eval(quote(missing(data)), frame)) calls$open[[1]]$data <- frame$data
+  if (state$busy || !length(calls$open) || eval(quote(missing(data)), frame)) return()
+  open <- calls$open[[1]]
+  if (!is.null(open$framed)) return()
+  open$framed <- TRUE
+  open$data <- traced(frame$data)
 }
 
 # The seed that R's stream has just been given, if it has. A script that never sets one may as well have any.
