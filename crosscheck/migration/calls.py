@@ -30,7 +30,8 @@ def python_call(call: Call, context: Context) -> tuple[str, list[str]]:
         raise UntranslatableError(call.obstacle)
     twin = BY_NAME[call.function]
     parameters = list(inspect.signature(attrgetter(twin)(rs)).parameters)
-    rows, unnamed, named = Rows(call.arguments, context), [], {}
+    rows, unnamed = Rows(call.arguments, context), []
+    named: dict[str, str] = {}
     for argument in call.arguments:
         name = python_parameter(argument.name, parameters) if argument.name else ""
         if argument.name == "data" or (argument.name in WITHOUT_EFFECT and name not in parameters):

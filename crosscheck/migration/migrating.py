@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from crosscheck import references
+from crosscheck.bridge.pool import Pool
 from crosscheck.bridge.worker import Worker
 from crosscheck.checks import DIFFERS
 from crosscheck.fingerprints import changes, described
@@ -22,6 +23,7 @@ from crosscheck.migration.observing import observe
 from crosscheck.migration.program import Program
 from crosscheck.migration.replay import Replay
 from crosscheck.migration.reporting import Migration
+from crosscheck.migration.verdicts import Verdict
 from crosscheck.migration.wording import quoted
 from crosscheck.migration.writing import ANALYSIS, TESTS, analysis_text, test_name, tests_text
 from crosscheck.plugin import FOLDER
@@ -71,22 +73,22 @@ def migrate(script: Path, out: Path, timeout: float, keep_going: bool = False, p
     """R gets `timeout` seconds for the script, and as many for each check."""
     lines, folder = script_lines(script), script.resolve().parent
     check_free(out)
-    with tempfile.TemporaryDirectory() as scratch, Worker() as worker, _quietly():
+    with tempfile.TemporaryDirectory() as scratch, Worker() as worker, Pool() as pool, _quietly():
         journal, staging = Path(scratch, "journal"), Path(scratch, "staging")
         journal.mkdir()
         staging.mkdir()
         seen = observe(lines, folder, journal, timeout, keep_going)
-        replay = Replay(Program(lines, folder, staging, worker), timeout)
-        replay.follow(seen.statements, progress)
+        replay = Replay(Program(lines, folder, staging, worker), pool, timeout)
+        verdicts = replay.follow(seen.statements, progress)
         check_free(out)  # The script may have written there.
         try:
-            spared = _write(script, replay, seen, journal, out)
+            spared = _write(script, replay.program, verdicts, seen, journal, out)
         except OSError as error:
             raise InputError(f"Cannot write in {out}: {error.strerror}.") from None
-        failures = [*seen.failures, *_run_afresh(replay, out)]
+        failures = [*seen.failures, *_run_afresh(verdicts, out)]
     state = replay.program.state
     migration = Migration(
-        script, lines, replay.verdicts, failures, replay.failed, replay.translated, state.restored, replay.gaps, spared
+        script, lines, verdicts, failures, replay.failed, replay.translated, state.restored, replay.gaps, spared
     )
     write_atomically(out / PAGE, migration.html())
     write_atomically(out / MARKDOWN, migration.markdown())
@@ -109,11 +111,14 @@ def _quietly() -> Iterator[None]:
             pyplot.close("all")
 
 
-def _write(script: Path, replay: Replay, seen: Observation, journal: Path, out: Path) -> dict[Path, str]:
-    program = replay.program
-    write_atomically(out / ANALYSIS, analysis_text(script.name, program.state.text, _folder_code(program.folder, out)))
-    write_atomically(out / TESTS, tests_text(script.name, replay.verdicts))
-    for verdict in replay.verdicts:
+def _write(
+    script: Path, program: Program, verdicts: list[Verdict], seen: Observation, journal: Path, out: Path
+) -> dict[Path, str]:
+    write_atomically(
+        out / ANALYSIS, analysis_text(script.name, program.state.text, verdicts, _folder_code(program.folder, out))
+    )
+    write_atomically(out / TESTS, tests_text(script.name, verdicts))
+    for verdict in verdicts:
         if verdict.answer is not None:
             path = out / FOLDER / Path(TESTS).stem / references.file_name(test_name(verdict))
             references.write(path, origin_of(verdict.result), verdict.answer)
@@ -139,7 +144,7 @@ def _folder_code(folder: Path, out: Path) -> str:
     return f"Path({quoted(folder.as_posix())})"
 
 
-def _run_afresh(replay: Replay, out: Path) -> Iterator[Failure]:
+def _run_afresh(verdicts: list[Verdict], out: Path) -> Iterator[Failure]:
     """The verdicts are on the calls as they were tried. The file that was written must make those very calls."""
     try:
         with contextlib.redirect_stdout(io.StringIO()), pd.option_context(*_display_options()):
@@ -147,11 +152,11 @@ def _run_afresh(replay: Replay, out: Path) -> Iterator[Failure]:
     except Exception as error:  # It is reported
         yield Failure(None, f"{ANALYSIS} stops with {type(error).__name__}: {error}.")
         return
-    for k, verdict in enumerate(replay.verdicts):
-        if verdict.name and (
-            found := list(changes(*(described(origin_of(one)) for one in (verdict.result, results[verdict.name]))))
-        ):
-            replay.verdicts[k] = replace(verdict, verdict=DIFFERS, reasons=(f"In {ANALYSIS}, {listing(found)}.",))
+    for k, verdict in enumerate(verdicts):
+        if verdict.name:
+            tried, written = (described(origin_of(one)) for one in (verdict.result, results[verdict.name]))
+            if found := list(changes(tried, written)):
+                verdicts[k] = replace(verdict, verdict=DIFFERS, reasons=(f"In {ANALYSIS}, {listing(found)}.",))
 
 
 def _display_options() -> Iterator[object]:

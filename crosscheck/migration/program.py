@@ -1,7 +1,7 @@
 """The Python program as it grows. Each line is run when it is added, so its values can be held against R's."""
 
 import ast
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass, field, fields
@@ -20,6 +20,7 @@ from crosscheck.migration.trees import Tree
 from crosscheck.migration.values import ROUNDING, same
 from crosscheck.migration.wording import commented, identifier, place
 
+APART = 0.05  # What follows from a result with a difference cannot be R's, but must be near it.
 MOST_QUOTED = 30  # Lines of R in one comment.
 
 
@@ -28,12 +29,12 @@ class Standing:
     """How far a Python value can be trusted to be R's."""
 
     tolerance: float = ROUNDING  # It is wider for what comes from a fit.
-    apart: bool = False  # It comes from a result that is known not to be R's own.
+    doubts: frozenset[Callable[[], bool]] = frozenset()  # Each says if a result behind it is apart from R's own.
     second_hand: bool = False  # It holds numbers that R's fits gave. Those are never printed as if computed here.
 
     def __or__(self, other: "Standing") -> "Standing":
         return Standing(
-            max(self.tolerance, other.tolerance), self.apart or other.apart, self.second_hand or other.second_hand
+            max(self.tolerance, other.tolerance), self.doubts | other.doubts, self.second_hand or other.second_hand
         )
 
 
@@ -85,8 +86,9 @@ class Program:
         return False
 
     def matches(self, value: Any, wanted: Any, standing: Standing) -> bool:
-        """What follows from a result that is apart from R's must still have the form of R's."""
-        return same(value, wanted, np.inf if standing.apart else standing.tolerance)
+        if same(value, wanted, standing.tolerance):
+            return True
+        return same(value, wanted, APART) and any(doubt() for doubt in standing.doubts)
 
     def standing(self, code: str) -> Standing:
         found = Standing()

@@ -1,11 +1,14 @@
 """Going through what the script did, statement by statement, and writing the same in Python."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, as_completed
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from crosscheck.checks import AGREES, DIFFERS
+from crosscheck.bridge.pool import Pool
+from crosscheck.checks import AGREES
 from crosscheck.migration.calls import has_rs_draws, python_call
 from crosscheck.migration.context import Context
 from crosscheck.migration.events import Call, Lines, Missed, Output, Statement
@@ -17,7 +20,7 @@ from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Apply, Made, Symbol, Tree, walk
 from crosscheck.migration.twinned import BY_NAME
 from crosscheck.migration.values import Items, Language, Opaque
-from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Verdict, verdict_on
+from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Verdict, settled, verdict_on
 from crosscheck.migration.wording import call_lines, commented, identifier, place
 from crosscheck.scripts import Called
 from crosscheck.tolerances import Tolerance
@@ -41,21 +44,24 @@ class Gap:
 
 
 class Replay:
-    def __init__(self, program: Program, timeout: float) -> None:
-        self.program, self.timeout = program, timeout
-        self.verdicts: list[Verdict] = []
+    def __init__(self, program: Program, pool: Pool, timeout: float) -> None:
+        self.program, self._pool, self._timeout = program, pool, timeout
+        self._verdicts: list[Future[Verdict]] = []
         self.failed: list[Missed] = []  # In R too.
         self.translated: set[Lines] = set()  # Data steps.
         self.gaps: list[Gap] = []
         self._shower = Shower(program)
         self._read_to = 0
+        self._quoted: set[Lines] = set()
 
-    def follow(self, statements: Sequence[Statement], progress: Callable[[int, int], None] | None) -> None:
-        for done, statement in enumerate(statements):
-            if progress is not None:
-                progress(done, len(statements))
+    def follow(self, statements: Sequence[Statement], progress: Callable[[int, int], None] | None) -> list[Verdict]:
+        for statement in statements:
             self._comments(statement.lines)
             self._statement(statement)
+        for done, _ in enumerate(as_completed(self._verdicts), 1):
+            if progress is not None:
+                progress(done, len(self._verdicts))
+        return [verdict.result() for verdict in self._verdicts]
 
     def _comments(self, lines: Lines) -> None:
         """The script's own comments and empty lines, up to these."""
@@ -75,12 +81,12 @@ class Replay:
             if isinstance(event, Call):
                 self._call(event, labels.get(event.number), context)
             elif isinstance(event, Output):
-                self._show(event.lines, lambda event=event: self._shower.output(event, context))  # type: ignore[misc]
+                self._show(event.lines, partial(self._shower.output, event, context))
             elif event.failed:
                 self.failed.append(event)
             else:
                 reason = f"Only the first {MOST_CALLS} calls on a line are migrated."
-                self.verdicts.append(Verdict(event.function, event.lines, "", NOT_SUPPORTED, (reason,)))
+                self._verdicts.append(settled(Verdict(event.function, event.lines, "", NOT_SUPPORTED, (reason,))))
         if not statement.finished:
             return
         for name, value in statement.changed.items():
@@ -96,7 +102,7 @@ class Replay:
         except UntranslatableError as error:
             if (gap := Gap(lines, str(error))) not in self.gaps:
                 self.gaps.append(gap)
-                if not any(v.lines == lines and not v.name for v in self.verdicts):
+                if lines not in self._quoted:
                     self.program.quote("Not translated, {}:", [lines])
                     self.program.say("")
             self._shower.instead(lines)
@@ -110,18 +116,16 @@ class Replay:
                 lines = call_lines(f"{name} = {function}", arguments)
                 result = _result_of(program, [f"{lines[0]}  # {place(call.lines)}", *lines[1:]], name)
         except UntranslatableError as error:
-            self.verdicts.append(Verdict(call.function, call.lines, call.text, NOT_SUPPORTED, (str(error),)))
-            program.quote(f"Not supported, {{}}. {error}", [call.lines])
-            program.say("")
+            self._verdicts.append(settled(Verdict(call.function, call.lines, call.text, NOT_SUPPORTED, (str(error),))))
+            if call.lines not in self._quoted:
+                program.quote(f"Not supported, {{}}. {error}", [call.lines])
+                program.say("")
+            self._quoted.add(call.lines)
             return
-        verdict = replace(verdict_on(call, result, program.worker, self.timeout), name=name, code="\n".join(lines))
-        if verdict.verdict in (DIFFERS, NOT_SUPPORTED):
-            warning = "DIFFERS from R" if verdict.verdict == DIFFERS else "is NOT CHECKED against R"
-            program.say(f"# {name} {warning}. The report says why.")
-        self.verdicts.append(verdict)
+        self._verdicts.append(verdict := verdict_on(call, name, "\n".join(lines), result, self._pool, self._timeout))
         tolerance = (Tolerance.ROUNDING if isinstance(result, Called) else SCRIPT).limit
-        apart = verdict.verdict != AGREES and (has_rs_draws(call) or not isinstance(result, Called))
-        program.state.results[call.number], program.state.standings[name] = name, Standing(tolerance, apart)
+        doubts = frozenset([lambda: verdict.result().verdict != AGREES] * has_rs_draws(call))
+        program.state.results[call.number], program.state.standings[name] = name, Standing(tolerance, doubts)
         if label is not None and isinstance(result, Called):
             program.state.variables[label] = name
             program.state.pending.pop(label, None)

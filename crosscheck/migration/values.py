@@ -108,8 +108,8 @@ def _same_cells(ours: pd.Series, theirs: pd.Series, tolerance: float) -> bool:
     if not np.array_equal(left[~finite], right[~finite]):
         return False
     left, right = left[finite], right[finite]
-    if tolerance <= ROUNDING and np.array_equal(right, np.round(right)):  # Codes and ids.
-        return bool(np.array_equal(left, right))
+    if np.array_equal(right, np.round(right)):  # Codes and ids.
+        return bool(np.allclose(left, right, rtol=0, atol=0 if tolerance <= ROUNDING else 1e-9))
     # A difference of two numbers keeps their rounding, so a small cell is measured against the typical one.
     scale = np.maximum(np.abs(right), np.median(np.abs(right)) if right.size else 0)
     return bool((np.abs(left - right) <= tolerance * scale).all())

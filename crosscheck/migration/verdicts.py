@@ -5,13 +5,16 @@ script's own result are then compared too, since a twin would repeat a wrong tra
 """
 
 from collections.abc import Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crosscheck.answers import Answer
+from crosscheck.bridge.pool import Pool
 from crosscheck.bridge.worker import Worker
 from crosscheck.checks import AGREES, DIFFERS, EXPLAINED, Check, judged
 from crosscheck.comparison import report_of
@@ -59,10 +62,25 @@ class Verdict:
     direct: tuple[Direct, ...] = field(default=())  # What a test must assert itself.
 
 
-def verdict_on(call: Call, result: Any, worker: Worker, timeout: float) -> Verdict:
-    origin, found = origin_of(result), Verdict(call.function, call.lines, call.text, AGREES, result=result)
+def verdict_on(call: Call, name: str, code: str, result: Any, pool: Pool, timeout: float) -> Future[Verdict]:
+    """R works on it while the rest of the script is translated."""
+    found = Verdict(call.function, call.lines, call.text, AGREES, name=name, code=code, result=result)
     try:
-        twin = twin_for(result, origin)
+        twin = twin_for(result, origin_of(result))
+    except InputError as error:
+        return settled(_by_script_alone(found, call, result, str(error)))
+    return pool.submit(partial(_by_twin, found, call, twin, timeout))
+
+
+def settled(verdict: Verdict) -> Future[Verdict]:
+    future: Future[Verdict] = Future()
+    future.set_result(verdict)
+    return future
+
+
+def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Worker) -> Verdict:
+    result, origin = found.result, origin_of(found.result)
+    try:
         answer = Answer.live(twin, worker, timeout)
     except (InputError, RError) as error:
         return _by_script_alone(found, call, result, str(error).splitlines()[0])
@@ -141,13 +159,17 @@ def _direct(call: Call, result: Any) -> Iterator[Direct]:
         yield from one("concordance", "{}.concordance", result.concordance)
     elif isinstance(result, Called) and isinstance(call.value, pd.Series | pd.DataFrame | Matrix):
         ours, theirs = (
-            pd.DataFrame(np.atleast_1d(side) if np.ndim(side) < 2 else side)
-            for side in (result.value, getattr(call.value, "cells", call.value))
+            pd.DataFrame(side)
+            for side in ([result.value] if np.isscalar(result.value) else result.value, _cells(call.value))
         )
         code = 'pd.DataFrame({}.value).select_dtypes("number").sum()' if np.ndim(result.value) else "{}.value"
         sums = [side.select_dtypes("number").sum().to_numpy(float) for side in (ours, theirs)]
-        yield Direct(Check("values", sums[0], SCRIPT), code, sums[1])
+        yield Direct(Check("column sums", sums[0], SCRIPT), code, sums[1])
+
+
+def _cells(value: Any) -> Any:
+    return value.cells if isinstance(value, Matrix) else value
 
 
 def _numbers(value: Any) -> Any:
-    return (value.cells if isinstance(value, Matrix) else value).to_numpy(float, na_value=np.nan)
+    return _cells(value).to_numpy(float, na_value=np.nan)

@@ -55,7 +55,7 @@ def laid_out(line: str) -> list[str]:
     margin, closers = line[: len(line) - len(line.lstrip())], {"(": ")", "[": "]", "{": "}"}
     if len(line) <= WIDTH + 20 or line.lstrip().startswith("#"):
         return [line]
-    depth, cuts, best = 0, [], [0, 0]
+    depth, cuts, best = 0, [0], [0, 0]
     for token in TOKENS.finditer(line):
         if token[0] in closers:
             depth += 1

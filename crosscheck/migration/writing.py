@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crosscheck.migration.verdicts import SCRIPT, Direct, Verdict
+from crosscheck.checks import DIFFERS
+from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Direct, Verdict
 from crosscheck.migration.wording import laid_out, place, quoted
 from pyrecsurv.export import visible
 
 ANALYSIS, TESTS = "analysis.py", "test_analysis.py"
+WARNINGS = {DIFFERS: "DIFFERS from R", NOT_SUPPORTED: "is NOT CHECKED against R"}
 MOST_ASSERTED = 50  # Numbers in one assertion.
 IMPORTS = {"plt": "import matplotlib.pyplot as plt", "np": "import numpy as np", "pd": "import pandas as pd"}
 WHOLE_TABLES = 'pd.set_option("display.max_columns", None, "display.max_rows", 1000, "display.width", 120)'
@@ -20,8 +22,9 @@ if __name__ == "__main__":
         print("Saved", HERE / f"plot_{number}.png")"""
 
 
-def analysis_text(script_name: str, lines: Sequence[str], folder: str) -> str:
+def analysis_text(script_name: str, lines: Sequence[str], verdicts: Sequence[Verdict], folder: str) -> str:
     """`folder` is code for the R script's."""
+    lines = list(_with_warnings(lines, verdicts))
     body = re.sub(r"\n{3,}", "\n\n", "\n".join(part for line in lines for part in laid_out(line))).strip("\n")
     plots = len(re.findall(r"^(?:_, )?ax = ", body, re.MULTILINE))
     settings = [WHOLE_TABLES] * bool(_uses("print", body, "(")) + ['plt.rcParams["figure.max_open_warning"] = 0'] * (
@@ -42,6 +45,14 @@ def analysis_text(script_name: str, lines: Sequence[str], folder: str) -> str:
         rest,
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _with_warnings(lines: Sequence[str], verdicts: Sequence[Verdict]) -> Iterator[str]:
+    waiting = {verdict.name: WARNINGS[verdict.verdict] for verdict in verdicts if verdict.verdict in WARNINGS}
+    for line in lines:
+        if (name := line.partition(" = rs.")[0]) and name in waiting:
+            yield f"# {name} {waiting.pop(name)}. The report says why."
+        yield line
 
 
 def _uses(name: str, text: str, then: str) -> bool:

@@ -1,18 +1,18 @@
 """Running cases: live where R has the packages, and from the recording where not."""
 
-import os
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import as_completed
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata, util
-from queue import SimpleQueue
 from typing import Self
 
 from crosscheck import references
 from crosscheck.answers import Answer
 from crosscheck.bridge.installation import Installation
+from crosscheck.bridge.pool import Pool
 from crosscheck.bridge.worker import TIMEOUT, Worker
 from crosscheck.checks import DIFFERS, NOT_COMPARED, Finding, judged
 from crosscheck.comparison import report_of
@@ -135,9 +135,8 @@ def run_suite(
         except Exception as error:  # A broken engine fails its cases, and the others still run.
             finish(Outcome(case.name, NOT_RUN, error=f"pyrecsurv failed: {type(error).__name__}: {error}"))
     opinions = [case for case in cases if isinstance(case, SecondOpinion)]
-    with ExitStack() as stack:
-        workers = [stack.enter_context(Worker()) for _ in range(jobs or min(os.cpu_count() or 1, 8))]
-        lacks = lacking({package for one in prepared for package in one.twin.packages}, workers[0])
+    with Pool(jobs) as pool:
+        lacks = pool.submit(partial(lacking, {package for one in prepared for package in one.twin.packages})).result()
         absent = {*lacks.values(), *(["lifelines"] if opinions and lifelines_version() is None else [])}
         absent |= {need for outcome in outcomes.values() for need in outcome.missing}
         if live and absent:
@@ -146,32 +145,12 @@ def run_suite(
         for one in prepared:
             if missing := sorted({lacks[package] for package in one.twin.packages if package in lacks}):
                 finish(one.recorded(missing))
-        _ask_r([one for one in prepared if one.case.name not in outcomes], workers, record, finish)
+        # Those that need the most packages tend to be the slowest, so they go first.
+        waiting = sorted(
+            (one for one in prepared if one.case.name not in outcomes), key=lambda one: -len(one.twin.packages)
+        )
+        for done in as_completed([pool.submit(partial(one.live, record=record)) for one in waiting]):
+            finish(done.result())
     for opinion in opinions:
         finish(second_opinion(opinion))
     return [outcomes[case.name] for case in cases]
-
-
-def _ask_r(waiting: list[Prepared], workers: list[Worker], record: bool, finish: Callable[[Outcome], None]) -> None:
-    """A thread for each R process."""
-    idle: SimpleQueue[Worker] = SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
-
-    def ask(one: Prepared) -> Outcome:
-        worker = idle.get()
-        try:
-            return one.live(worker, record)
-        finally:
-            idle.put(worker)
-
-    with ThreadPoolExecutor(len(workers)) as pool:
-        try:
-            # Those that need the most packages tend to be the slowest, so they go first.
-            asked = [pool.submit(ask, one) for one in sorted(waiting, key=lambda one: -len(one.twin.packages))]
-            for done in as_completed(asked):
-                finish(done.result())
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            for worker in workers:
-                worker.retire()
