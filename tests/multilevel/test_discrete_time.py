@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 import pyrecsurv as rs
-from benchmarks.pseudo_study import FORMULA, TRUTH, frail_cohort
 from pyrecsurv.multilevel import _discrete_design, discrete_time
+from studies.pseudo import FORMULA, TRUTH, frail_cohort
 
 CGD = "Surv(tstart, tstop, status) ~ treat + age"
 LUNG = "Surv(time, status) ~ sex"

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyrecsurv as rs
-from benchmarks.pseudo_study import FORMULA, TRUTH, frail_cohort
 from pyrecsurv.multilevel import _pseudo_intercept, compare_methods, pseudo_regression, pseudo_values
+from studies.pseudo import FORMULA, TRUTH, frail_cohort
 
 LUNG = "Surv(time, status) ~ sex + age"
 CGD = "Surv(tstart, tstop, status) ~ treat + age"
