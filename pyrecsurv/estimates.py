@@ -9,6 +9,7 @@ from pyrecsurv.errors import listing
 from pyrecsurv.printing import Cells, journal_p, ratio_title, with_interval
 
 ESTIMATE = ["estimate", "conf_low", "conf_high"]
+LARGEST_LOG = 700  # Beyond it, exp() gives 0 or infinity.
 
 
 def with_ratios(tidy: pd.DataFrame) -> pd.DataFrame:
@@ -45,4 +46,6 @@ def table_notes(coef: pd.Series, ratio: str | None, infinite: Sequence[str]) -> 
         "the data cannot separate the effect from the rest of the model": list(coef.index[coef.isna()]),
     }
     notes = [f"NA for {listing(names, 10)}: {cause}." for cause, names in causes.items() if names]
+    if ratio and (extreme := [name for name in coef.index[coef.abs() > LARGEST_LOG] if name not in infinite]):
+        notes.append(f"The ratio for {listing(extreme, 10)} is too extreme to print. Use a smaller unit.")
     return notes + ["The intercept's row is exp(intercept), and no ratio."] * bool(ratio and "(Intercept)" in coef)

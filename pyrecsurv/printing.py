@@ -71,10 +71,12 @@ def journal_p(value: float) -> str:
 
 
 def with_interval(estimate: float, low: float, high: float, ratio: bool) -> tuple[str, str]:
-    """An estimate, and its interval, with enough decimals to tell the ends apart, and a ratio from 0."""
+    """An estimate, and its interval, with enough decimals to tell the ends from each other, 0 and no effect."""
     finest = min(high - low, low) if ratio else high - low
     if abs(low) < 1e4 and abs(high) < 1e4 and (low if ratio else finest) > 1e-5:
         decimals = min(max(math.ceil(0.7 - math.log10(max(finest, 1e-9))), 2), 9)
+        for _ in range(2):  # A limit that is rounded onto no effect would contradict the test.
+            decimals += any(round(limit, decimals) == ratio != limit for limit in (low, high))
         cells = [f"{value:.{decimals}f}" for value in (estimate, low, high)]
     else:
         cells = [f"{value:.3g}" if math.isfinite(value) else number(value) for value in (estimate, low, high)]

@@ -117,7 +117,7 @@ def _row(outcome: Outcome) -> list[str]:
 
 
 def _limit(limit: float) -> str:
-    return figure(limit).replace(".0e", "e")
+    return f"{limit:g}" if limit >= 1 else figure(limit).replace(".0e", "e")
 
 
 def _versions(outcomes: Sequence[Outcome]) -> str:

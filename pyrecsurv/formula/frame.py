@@ -14,6 +14,8 @@ from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.syntax import Literal, Node, names_in, walk
 from pyrecsurv.formula.values import Factor, Numbers, Value, as_numbers, from_series
 
+DROPPED = "dropped for missing values"
+
 
 @dataclass(frozen=True)
 class ModelFrame:
@@ -103,5 +105,5 @@ def complete_frame(values: Mapping[str, Value], index: pd.Index, chosen: Bools |
     if not len(rows):
         raise InputError(f"Every row has a missing value: {causes}.")
     dropped = wanted - len(rows)
-    notes = (f"{counted(dropped, 'row')} dropped for missing values ({causes}).",) if dropped else ()
+    notes = (f"{counted(dropped, 'row')} {DROPPED} ({causes}).",) if dropped else ()
     return ModelFrame({name: value.take(rows) for name, value in values.items()}, rows, index[rows], notes)

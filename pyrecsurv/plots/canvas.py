@@ -61,6 +61,12 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def shortened(text: str, most: int) -> str:
+    """On one line, and without its middle if it would crowd out the picture."""
+    text, half = " ".join(text.split()), (most - 1) // 2
+    return text if len(text) <= most else f"{text[:half]}\u2026{text[-half:]}"
+
+
 def pen(number: int) -> tuple[str, str]:
     """The colour and line style of a series. The style changes once the colours run out."""
     return COLOURS[number % len(COLOURS)], LINE_STYLES[number // len(COLOURS) % len(LINE_STYLES)]

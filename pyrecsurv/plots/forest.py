@@ -6,11 +6,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pyrecsurv.plots.canvas import axes, pen
+from pyrecsurv.plots.canvas import axes, pen, shortened
 from pyrecsurv.plots.legend import legend_above
 from pyrecsurv.printing import with_interval
 
 MARKERS = "soD^v"
+LONGEST_LABEL = 60
 
 
 def draw(table: pd.DataFrame, models: list[str], label: str, *, log: bool, ax: Axes | None) -> Axes:
@@ -18,7 +19,7 @@ def draw(table: pd.DataFrame, models: list[str], label: str, *, log: bool, ax: A
     several = len(models) > 1
     groups = pd.factorize(table["term"])[0]
     table = table.assign(y=np.arange(len(table)) + 0.8 * several * groups)
-    longest = max(map(len, table["term"]))
+    longest = min(max(map(len, table["term"])), LONGEST_LABEL)
     ax = axes(ax, (5.8 + 0.07 * longest, 1.1 + 0.3 * several + (0.21 if several else 0.3) * (table["y"].max() + 1)))
     drawn = table[np.isfinite(table["estimate"]) & ((table["estimate"] > 0) | (not log))]
     left, right = _limits(drawn, log)
@@ -32,7 +33,7 @@ def draw(table: pd.DataFrame, models: list[str], label: str, *, log: bool, ax: A
     if log:
         log_axis(ax, left, right)
     middles = table.groupby("term", sort=False)["y"].mean()
-    ax.set_yticks(middles, middles.index, parse_math=False)
+    ax.set_yticks(middles, [shortened(term, LONGEST_LABEL) for term in middles.index], parse_math=False)
     ax.set(xlim=(left, right), ylim=(table["y"].max() + 0.7, -0.7), xlabel=label)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

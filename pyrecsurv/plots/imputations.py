@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from pyrecsurv.plots.canvas import COLOURS, axes
+from pyrecsurv.plots.canvas import COLOURS, axes, shortened
 
 MOST_BARS = 30
 MOST_LINES = 50
@@ -72,7 +72,7 @@ def draw_chain(trace: pd.DataFrame, ax: Axes | None) -> Axes:
     shown = trace.loc[:, trace.std() > 0].iloc[:, -MOST_LANES:]
     for lane, (_, values) in enumerate(shown.items()):
         ax.plot((values - values.mean()) / (7 * values.std()) - lane, color=COLOURS[lane % 6], linewidth=0.8)
-    labels = [f"{name}\n{values.min():.3g} to {values.max():.3g}" for name, values in shown.items()]
+    labels = [f"{shortened(name, 40)}\n{values.min():.3g} to {values.max():.3g}" for name, values in shown.items()]
     ax.set_yticks(-np.arange(len(labels)), labels, parse_math=False)
     ax.set(xlabel="Iteration", title="The imputer's working model")
     return ax

@@ -7,6 +7,7 @@ import numpy as np
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.data.spells import TIME_TOLERANCE
 from pyrecsurv.errors import counted, listing
+from pyrecsurv.formula.frame import DROPPED
 from pyrecsurv.formula.values import Factor
 from pyrecsurv.printing import amount
 from pyrecsurv.recurrent.results import ImputedFit, RecurrentFit
@@ -22,23 +23,26 @@ Check = tuple[str, str, str]  # What was checked, the outcome, and the finding.
 
 def add_checks(page: Page, fit: Fit, cohort: Cohort | None, cautions: Sequence[str]) -> None:
     """`cautions` are the warnings that reading and fitting raised."""
-    checks = [*([] if cohort is None else _of_data(cohort)), *_of_model(fit)]
+    checks = [*([] if cohort is None else _of_data(cohort, fit.notes)), *_of_model(fit)]
     checks += [("Input", CAUTION, text) for text in dict.fromkeys(cautions) if text not in fit.warnings]
     page.heading("Data checks")
     page.table(["Check", "Outcome", "Finding"], checks, tones={CAUTION: "warning"})
-    if fit.notes:
+    if notes := [note for note in fit.notes if not any(note in finding for *_, finding in checks)]:
         page.heading("Notes on the fit", 3)
-        page.items(fit.notes)
+        page.items(notes)
 
 
-def _of_data(cohort: Cohort) -> Iterator[Check]:
+def _of_data(cohort: Cohort, notes: Sequence[str]) -> Iterator[Check]:
     missing = {name: int(value.missing.sum()) for name, value in cohort.variables.items()}
     gaps = [f"{name} in {counted(count, 'row')}" for name, count in missing.items() if count]
     if cohort.is_imputed:
         yield "Missing values", NOTE, f"The data are imputed. Still missing: {listing(gaps, 20) or 'none'}."
+    elif dropped := [note for note in notes if DROPPED in note]:  # Also for a time, a weight or a cluster.
+        yield "Missing values", CAUTION, " ".join(dropped)
+    elif gaps:
+        yield "Missing values", NOTE, f"{listing(gaps, 20)}, of {cohort.given:,}."
     else:
-        found = f"{listing(gaps, 20)}, of {cohort.given:,}." if gaps else "None in the covariates."
-        yield "Missing values", CAUTION if gaps else PASSED, found
+        yield "Missing values", PASSED, "None in the covariates."
     if cohort.histories is not None:
         yield from _of_histories(cohort)
     if cohort.spells is not None:
@@ -91,7 +95,7 @@ def _of_model(fit: Fit) -> Iterator[Check]:
     if aliased := list(fit.coef.index[fit.coef.isna()]):
         yield "Collinearity", CAUTION, f"The data cannot separate {listing(aliased, 10)} from the rest of the model."
     elif len(fit.coef):
-        yield "Collinearity", PASSED, "No term is determined by the others."
+        yield "Collinearity", PASSED, "No coefficient is aliased with others."
     if fit.converged:
         yield "Convergence", PASSED, "The fit converged."
     else:

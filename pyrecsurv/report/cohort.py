@@ -120,9 +120,10 @@ def cohort_of(fit: Fit) -> Cohort | None:
     variables = _variables(list(read.terms.variables.values()), data)
     if not recurs:
         assert isinstance(base, CoxFit)
-        frame = base._design.frame
-        histories = _histories_of_cox(base, read)
-        return Cohort(len(data), frame.rows, variables, True, is_imputed, base._design.timeline.spells(), histories)
+        rows, spells = base._design.frame.rows, base._design.timeline.spells()
+        if spells.start is None and spells.stop.min() < 0:  # Such times have an order, but are no durations.
+            return Cohort(len(data), rows, variables, True, is_imputed)
+        return Cohort(len(data), rows, variables, True, is_imputed, spells, _histories_of_cox(base, read))
     id, prior = arguments["id"], arguments.get("prior_time") or arguments.get("old_ind")
     surv = on_one_clock(read, id, arguments["prev_ep"]) if isinstance(base, RecEvFit) else None
     histories, rows = read_histories(read, id, surv), complete_frame(read.values, data.index).rows

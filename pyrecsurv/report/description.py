@@ -12,7 +12,7 @@ from pyrecsurv.curves.survfit import survfit
 from pyrecsurv.errors import counted, listing
 from pyrecsurv.formula.syntax import Name
 from pyrecsurv.formula.values import Factor, Numbers
-from pyrecsurv.plots.canvas import plain
+from pyrecsurv.plots.canvas import plain, shortened
 from pyrecsurv.printing import amount
 from pyrecsurv.recurrent.event_chart import event_chart
 from pyrecsurv.recurrent.mean_cumulative import mean_cumulative
@@ -24,6 +24,7 @@ MOST_LEVELS = 12  # Rows of one variable. The rarest of more share the last.
 MOST_EPISODES = 6
 MOST_CURVES, MOST_GROUPINGS = 6, 3
 CHART_SUBJECTS = 80
+LONGEST_LABEL = 23
 
 
 def add_cohort(page: Page, cohort: Cohort) -> None:
@@ -191,15 +192,17 @@ def _chart(cohort: Cohort) -> Axes:
 
 
 def _means(cohort: Cohort, by: str | None) -> Axes:
-    return _with_short_labels(mean_cumulative(*_table(cohort, by)).plot(), by)
+    return _with_short_labels(mean_cumulative(*_table(cohort, by)).plot(), cohort, by)
 
 
 def _survival(cohort: Cohort, by: str | None) -> Axes:
-    return _with_short_labels(survfit(*_table(cohort, by)[:2]).plot(conf_int=False), by)
+    return _with_short_labels(survfit(*_table(cohort, by)[:2]).plot(conf_int=False), cohort, by)
 
 
-def _with_short_labels(ax: Axes, by: str | None) -> Axes:
+def _with_short_labels(ax: Axes, cohort: Cohort, by: str | None) -> Axes:
     """The caption names the variable."""
-    for text in ax.findobj(Text):
-        text.set_text(text.get_text().removeprefix(plain(f"{Name(by or '')}=")))
+    if by is not None and isinstance(value := cohort.variables[by], Factor):
+        labels = {plain(f"{Name(by)}={level}"): plain(shortened(level, LONGEST_LABEL)) for level in value.used}
+        for text in ax.findobj(Text):
+            text.set_text(labels.get(text.get_text(), text.get_text()))
     return ax

@@ -48,16 +48,16 @@ def methods(fit: Fit, cohort: Cohort | None) -> str:
 
 def _cox(base: Fit, cox: CoxFit, cohort: Cohort | None) -> Iterator[str]:
     design = cox._design
-    strata = list(design.frame.variables)
-    if isinstance(base, RecurrentFit | ImputedFit) and base._origin is not None:
-        yield from layout_sentences(base, cox, strata)
+    strata = list(map(_bare, design.frame.variables))
+    if isinstance(base, RecurrentFit | ImputedFit) and cohort is not None:
+        yield from layout_sentences(base, cox, cohort, strata)
     else:
         sizes = f"{counted(cox.n, 'row')} with {counted(cox.n_events, 'event')}"
         whose = "" if cohort is None or cohort.histories is None else f", of {counted(len(cohort.entries), 'subject')}"
         form = " in counting-process form" * design.timeline.has_starts
         yield f"A Cox proportional hazards model{form} was fitted to {sizes}{whose}."
         if strata := [*strata, *(division.name for division in design.divisions)]:
-            yield f"The baseline hazard was stratified by {joined([_bare(name) for name in strata])}."
+            yield f"The baseline hazard was stratified by {joined(strata)}."
     terms = list(design.coding.columns_by_term) + ["the time at risk before entry"] * bool(design.prior_time)
     yield f"The {'terms were' if len(terms) > 1 else 'only term was'} {joined(terms)}." if terms else "It had no term."
     if offsets := design.coding.terms.offsets:
@@ -132,7 +132,8 @@ def _inference(fit: Fit, one: Fit) -> Iterator[str]:
     if isinstance(fit, BootstrapFit):
         yield (
             f"Standard errors and 95% {fit.interval} intervals came from {len(fit.replicates):,} usable of "
-            f"{fit.reps:,} bootstrap resamples of {fit._unit} (seed {fit.seed}), each analysed in the same way."
+            f"{fit.reps:,} bootstrap resamples of {fit._unit}, each analysed in the same way (seed {fit.seed}). "
+            "Two-sided tests used those errors and the normal distribution."
         )
         return
     if isinstance(fit, BymFit):

@@ -73,7 +73,8 @@ def add_provenance(page: Page, fit: Fit, source: Mapping[str, str], command: str
 
 def _seeds(fit: Fit) -> str:
     if isinstance(fit, BootstrapFit):
-        return f"{fit.seed}, of the bootstrap. Of the fit itself: {_seeds(fit.fit)}"
+        own = getattr(fit.fit, "seed", None)
+        return f"{fit.seed}, of the bootstrap{'' if own is None else f'; {own}, of the fit'}"
     seed = getattr(fit, "seed", None)
     if isinstance(fit, PooledFit) and (seed is None or getattr(fit, "_of_frames", False)):
         return (

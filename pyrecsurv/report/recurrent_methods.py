@@ -7,6 +7,7 @@ from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.errors import counted, joined
 from pyrecsurv.recurrent.layouts import Plan
 from pyrecsurv.recurrent.results import ImputedFit, RecEvFit, RecurrentFit
+from pyrecsurv.report.cohort import Cohort
 
 MODELS = {
     "ag": "an Andersen-Gill model",
@@ -20,8 +21,8 @@ MODELS = {
 DIVISIONS = {"episode": "episode", "at_risk_before": "whether the subject was at risk before entry"}
 
 
-def layout_sentences(fit: RecurrentFit | ImputedFit, cox: CoxFit, strata: list[str]) -> Iterator[str]:
-    """`cox` is the fit itself, or one that it pools. `strata` are the formula's own."""
+def layout_sentences(fit: RecurrentFit | ImputedFit, cox: CoxFit, cohort: Cohort, strata: list[str]) -> Iterator[str]:
+    """`cox` is the fit itself, or one that it pools. `strata` name the formula's own."""
     assert fit._origin is not None
     given, design = fit._origin.arguments, cox._design
     model = given.get("model") or ("pwp-cp" if "start" in design.surv.values else "pwp-gt")
@@ -30,7 +31,7 @@ def layout_sentences(fit: RecurrentFit | ImputedFit, cox: CoxFit, strata: list[s
     sizes = f"{least}{counted(fit.n_events, 'event')} in {counted(fit.n_subjects, 'subject')}"
     yield f"Recurrent events ({sizes}) were analysed with {MODELS[model]}."
     divisions = {division.name: division for division in design.divisions}
-    by = [DIVISIONS[name] for name in reversed(divisions)] + [name.partition("(")[2][:-1] for name in strata]
+    by = [DIVISIONS[name] for name in reversed(divisions)] + strata
     if "episode" not in divisions:
         yield "The baseline hazard was common to all episodes."
     if by:
@@ -42,16 +43,12 @@ def layout_sentences(fit: RecurrentFit | ImputedFit, cox: CoxFit, strata: list[s
     if given.get("prior_episodes") is not None and ("episode" in divisions or plan.drops):
         yield "Known episodes before entry counted in the numbering."
     whole = given.get("imputer") == "history" and "at_risk_before" not in divisions
-    if model == "pwp-cp" and whole and given.get("prior_time") is not None and _has_prior_time(fit):
+    if model == "pwp-cp" and whole and cohort.prior_time is not None and cohort.prior_time.any():
         yield "Time ran from when each subject was first at risk, with late entry for those at risk before follow-up."
     if fit._effects is not None:
         test = "F" if isinstance(fit, ImputedFit) else "chi-square"
         terms = joined(fit._effects.terms)
         yield f"Effects of {terms} were estimated for each episode, and compared by Wald {test} tests."
-
-
-def _has_prior_time(fit: RecurrentFit | ImputedFit) -> bool:
-    return not any(note.startswith("Nobody has a prior time") for note in fit.notes)
 
 
 def imputation_sentences(fit: ImputedFit, cox: CoxFit) -> Iterator[str]:

@@ -49,7 +49,8 @@ def test_the_users_text_is_shown_as_it_was_written(tab, report):
 
 def test_the_users_text_is_drawn_as_it_was_written(report):
     _, means, forest, *_ = Written(report).pictures()
-    assert [text for text in means if text in NASTY] == NASTY * 2  # The numbers at risk, and the legend.
+    assert [text for text in means if text in NASTY] == NASTY[2:] * 2  # The numbers at risk, and the legend.
+    assert "<script>win\u2026=1</script>" in means
     assert {"`=cmd|$_$`", *(f"`<b>$a^$</b>`{label}" for label in NASTY[1:])} <= set(forest)
 
 

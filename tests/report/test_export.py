@@ -39,6 +39,10 @@ def test_a_fit_as_a_journal_prints_it(fit, tmp_path):
     assert (tmp_path / "a.tex").read_text() == fit.to_latex()
 
 
+def test_a_ratio_that_underflows_is_explained(lung):
+    assert "too extreme to print" in rs.coxph("Surv(time, status) ~ I(sex / 1e6)", lung).to_markdown()
+
+
 def test_csv_keeps_every_digit(fit):
     table = pd.read_csv(io.StringIO(fit.to_csv()), dtype=str).set_index("term").map(float).reset_index()
     pd.testing.assert_frame_equal(table.iloc[:, :7], fit.tidy(), check_exact=True)
@@ -59,6 +63,8 @@ def test_another_result_and_another_frame(fit, lung):
     [
         ((1.0002, 1.0001, 1.0003), True, ("1.00020", "1.00010 to 1.00030")),
         ((0.02, 0.0004, 1.0), True, ("0.02000", "0.00040 to 1.00000")),
+        ((0.94, 0.898, 0.996), True, ("0.940", "0.898 to 0.996")),
+        ((0.5, -0.0004, 1.0), False, ("0.5000", "-0.0004 to 1.0000")),
         ((3e5, 2.0, np.inf), True, ("3e+05", "2 to Inf")),
         ((-2.0, -5.0, 1.0), False, ("-2.00", "-5.00 to 1.00")),
         ((np.nan,) * 3, True, ("NA", "NA")),

@@ -41,7 +41,7 @@ def test_a_small_cohort_by_hand(written):
     for phrase in ("1 of the 7 rows", "28 (quartiles 26.5 to 31.5)", "per 100 time units", "arm can change"):
         assert phrase in page.sections["Cohort"]
     checks = page.checks()
-    assert checks["Missing values"] == ("caution", "age in 1 row, of 7.")
+    assert checks["Missing values"] == ("caution", "1 row dropped for missing values (log(age): 1 row).")
     assert checks["Gaps between spells"] == ("note", "1 gap in 1 subject, of 2 in all.")
     assert checks["Entry"] == ("note", "After time 0 for 1 of 4 subjects.")
     assert checks["Events"][0] == checks["Clusters"][0] == "caution"
@@ -92,6 +92,12 @@ def test_a_penalised_spline_has_tests_and_a_curve_in_place_of_ratios(written, lu
     terms = [row[0] for row in page.rows("Estimates")[:5]]
     assert terms == ["Term", "sex", "Spline", "pspline(age), linear", "pspline(age), nonlin"]
     assert "The curve of pspline(age)" in page.sections["Estimates"]
+
+
+def test_a_missing_cluster_is_a_caution_and_negative_times_are_not_added_up(written, lung):
+    page = written(rs.coxph("Surv(time - 500, status) ~ sex + cluster(inst)", lung))
+    assert page.checks()["Missing values"][0] == "caution"
+    assert page.facts("Data") == {"Rows": "227"}
 
 
 def test_no_id_is_on_the_page(tmp_path, cgd):
