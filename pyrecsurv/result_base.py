@@ -52,7 +52,9 @@ class Result(ABC):
 
     def _numbers(self) -> pd.DataFrame:
         """The table to export with every digit."""
-        return self.tidy()  # type: ignore[attr-defined]
+        if not hasattr(self, "tidy"):
+            raise InputError("This result has no table of its own. Pass one of those that it gives as table=.")
+        return self.tidy()
 
     def _tables(self) -> list[Cells]:
         """The tables to export for reading."""

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pyrecsurv.arrays import Floats
-from pyrecsurv.plots.canvas import COLOURS, axes
+from pyrecsurv.plots.canvas import COLOURS, axes, plain
 
 TITLES = {"HR": "Hazard ratio", "TR": "Time ratio", None: "Difference in time"}
 MOST_TICKS = 500
@@ -31,5 +31,5 @@ def draw(
         )
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlabel=variable, ylabel=f"{TITLES[ratio]}, against the average")
+    ax.set(xlabel=plain(variable), ylabel=f"{TITLES[ratio]}, against the average")
     return ax

@@ -46,6 +46,8 @@ def test_a_markov_model_by_hand(markov):
     assert markov.absorption_probabilities().to_dict() == pytest.approx({"cure": 0.25, "death": 0.75})
     assert markov.subsystem("death").restricted_mean(np.inf) == pytest.approx(1.5)
     assert markov.subsystem("cure").survival(1) == pytest.approx(a)
+    with pytest.raises(rs.InputError, match="no table of its own"):
+        markov.subsystem("cure").to_csv()
 
 
 def test_costs_by_hand(markov):
