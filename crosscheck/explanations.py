@@ -231,7 +231,8 @@ EXPLANATIONS = {
     ),
     "frailtypack last interval": Explanation(
         "With a piecewise hazard and no terminal event, frailtyPenal counts the time at risk of a row that ends at the "
-        "last cut many times over (or, with a log-normal frailty, not at all), and drops the hazard of its event.",
+        "last cut many times over (or, with a log-normal or nested frailty, not at all), and drops the hazard of its "
+        "event.",
         "The peak of the likelihood that counts that row once. Miscounted, it is frailtyPenal's.",
     ),
     "frailtypack terminal entry": Explanation(
@@ -245,6 +246,33 @@ EXPLANATIONS = {
     "frailtypack truncation": Explanation(
         "With a log-normal frailty and left truncation, frailtyPenal's likelihood is not that of the model.",
         "The peak of the likelihood written out in R, which for a gamma frailty is frailtyPenal's own.",
+    ),
+    "frailtypack nested knots": Explanation(
+        "In a nested model, frailtyPenal's splines begin at the earliest positive time, and so have no hazard before "
+        "it. Its intervals begin at 0, and it ignores a request for percentile knots.",
+        "The peak of the likelihood with the knots of a shared model. With frailtyPenal's knots, it is frailtyPenal's.",
+    ),
+    "frailtypack last spline": Explanation(
+        "In a general joint model, frailtyPenal leaves the last spline out of the cumulative hazard at the last knot.",
+        "The peak of the likelihood with that spline. Without it, it is frailtyPenal's.",
+    ),
+    "frailtypack weights": Explanation(
+        "frailtyPenal ignores wts(), unless the frailty is log-normal and the hazards are splines.",
+        "The peak of the weighted likelihood written out in R. Without the weights, it is frailtyPenal's.",
+    ),
+    "frailtypack rows": Explanation(
+        "With num.id() and several rows for a subject, frailtyPenal gives the k-th subject the event and the "
+        "covariates of the k-th row, which are another's.",
+        "The peak of the likelihood with each subject's own. With the others', the Weibull one is frailtyPenal's.",
+    ),
+    "frailtypack clustered": Explanation(
+        "With num.id(), frailtyPenal's likelihood is the model's only for Weibull hazards and a gamma frailty.",
+        "The peak of the likelihood written out in R, which is no lower than frailtyPenal's fit.",
+    ),
+    "frailtypack report": Explanation(
+        "For nested, general joint and interval-censored models, frailtyPenal's penalised log-likelihood lacks the "
+        "penalty. For a joint nested model it is too high by the number of clusters.",
+        "The peak of the likelihood written out in R, which with those changes has frailtyPenal's value.",
     ),
     "frailtypack failure": Explanation(
         "frailtyPenal says that it did not converge.",

@@ -9,21 +9,22 @@ check_frailty_penal <- function(formula, formula_terminal, data, options, ours) 
   theirs <- frailtypack_parameters(model, fit)
   own <- modifyList(penal_entries(model, theirs, NULL, ours$times), frailtypack_entries(model, fit, theirs))
   found <- list(terms = model$terms, knots = unlist(lapply(model$sides, `[[`, "knots")))
-  if (!"frailtypack terminal knots" %in% slips && !is.null(fit$istop)) found$knots <- frailtypack_knots(model, fit)
+  same_knots <- !any(paste("frailtypack", c("terminal knots", "nested knots", "clustered")) %in% slips)
+  if (same_knots && !model$intervals) found$knots <- frailtypack_knots(model, fit)
   if (isTRUE(ours$peaked)) found$kappa <- cross_validated_kappa(model, options)
 
   # Positive parameters are varied on the log scale. Those at 0 stay there, if the likelihood falls as they leave it.
   loglik <- penal_likelihood(model)
   start <- ours$parameters
   if (length(start) != length(theirs)) return(c(found, own))
-  logged <- !seq_along(start) %in% c(unlist(lapply(places$sides, `[[`, "effects")), places$alpha)
+  logged <- !seq_along(start) %in% c(unlist(lapply(places$sides, `[[`, "effects")), places$alpha, places$ksi)
   free <- ours$free
   whole <- function(b) replace(start, free, ifelse(logged[free], exp(b), b))
   peak <- peak_near(
     function(b) loglik(whole(b)), ifelse(logged, log(abs(start)), start)[free], as.matrix(ours$covariance),
     function(step) max(abs(step[logged[free]]), 0)
   )
-  nudge <- function(at) if (at %in% places$theta) 1e-3 else 1e-6 * max(start[penal_baseline_of(places, at)])
+  nudge <- function(at) if (at %in% c(places$theta, places$eta)) 1e-3 else 1e-6 * max(start[penal_baseline_of(places, at)])
   stays <- vapply(which(logged & !free), function(at) loglik(replace(start, at, nudge(at))) < peak$height + 1e-9, NA)
   covariance <- matrix(0, length(start), length(start))
   covariance[free, free] <- peak$covariance * tcrossprod(ifelse(logged, start, 1)[free])
@@ -34,86 +35,24 @@ check_frailty_penal <- function(formula, formula_terminal, data, options, ours) 
   when <- all(stays) && slips_account_for(model, fit, theirs, slips, peak$height)
   causes <- setNames(rep(cause, length(right)), names(right))
   if (!length(slips)) causes[c("covariance", "frailty errors")] <- "frailtypack Hessian"
-  if (length(model$sides) > 1 && startsWith(model$kind, "Splines")) {
-    causes["log-likelihood"] <- "frailtypack joint likelihood"
-  }
+  if (has_no_likelihood(model)) causes["log-likelihood"] <- "frailtypack joint likelihood"
+  if (!length(slips) && (omits_penalty(model) || surplus_of(model))) causes["log-likelihood"] <- "frailtypack report"
   causes["hazard bands"] <- "frailtypack bands"
   c(found, sapply(names(right), function(name) {
     explained(if (is.null(own[[name]])) right[[name]] * NA else own[[name]], right[[name]], causes[[name]], when)
   }, simplify = FALSE))
 }
 
+# What frailtypack reports as the log-likelihood: another number, the one without the penalty, or that plus a constant.
+has_no_likelihood <- function(model) {
+  startsWith(model$kind, "Splines") && length(model$sides) > 1 && !model$nested && !model$general
+}
+omits_penalty <- function(model) {
+  startsWith(model$kind, "Splines") && (model$nested && length(model$sides) == 1 || model$general || model$intervals)
+}
+surplus_of <- function(model) if (model$nested && length(model$sides) > 1) max(model$groups) else 0
+
 penal_baseline_of <- function(places, at) Find(function(own) at %in% own, lapply(places$sides, `[[`, "baselines"))
-
-# --- The model, from the raw data ---
-
-penal_model <- function(formula, formula_terminal, data, options) {
-  data[] <- lapply(data, function(column) if (is.character(column)) factor(column) else column)
-  formulas <- lapply(c(formula, formula_terminal), parsed)
-  read <- function(data) {
-    scope <- new_scope(data)
-    scope$terminal <- scope$cluster <- identity
-    lapply(formulas, function(one) model.frame(eval(one, scope), data, na.action = na.pass))
-  }
-  special <- function(name) which(startsWith(names(frames[[1]]), paste0(name, "(")))
-  column <- function(name, otherwise) if (length(special(name))) frames[[1]][[special(name)]] else otherwise
-  frames <- read(data)
-  joint <- length(formulas) > 1
-  complete <- Reduce(`&`, lapply(Filter(length, frames), complete.cases))
-  cluster <- column("cluster", seq_len(nrow(data)))
-  if (joint) complete <- !cluster %in% cluster[!complete]
-  y <- unclass(frames[[1]][[1]])
-  rows <- order(cluster, if (ncol(y) == 3) y[, 1] else column("terminal", 0 * y[, 1]))
-  rows <- rows[complete[rows]]
-  frames <- lapply(frames, function(frame) frame[rows, , drop = FALSE])
-  y <- y[rows, , drop = FALSE]
-  cluster <- match(cluster[rows], unique(cluster[rows]))
-  covariates <- function(frame) {
-    labels <- attr(terms(frame), "term.labels")
-    labels <- labels[!grepl("^(cluster|strata|terminal)\\(", labels)]
-    model.matrix(terms(reformulate(c("1", labels))), frame)[, -1, drop = FALSE]
-  }
-  sides <- list(list(
-    x = covariates(frames[[1]]), start = if (ncol(y) == 3) y[, 1] else 0 * y[, 1], stop = y[, ncol(y) - 1],
-    event = y[, ncol(y)], cluster = cluster, stratum = as.integer(factor(column("strata", 0 * cluster)))
-  ))
-  if (joint) {
-    last <- !duplicated(cluster, fromLast = TRUE)
-    sides[[2]] <- with(sides[[1]], list(
-      x = covariates(frames[[2]])[last, , drop = FALSE], start = start[!duplicated(cluster)],
-      stop = if (ncol(y) == 3) stop[last] else drop(rowsum(stop, cluster)),
-      event = as.numeric(column("terminal")[last]), cluster = cluster[last], stratum = rep(1L, sum(last))
-    ))
-  }
-  strata <- seq_len(max(sides[[1]]$stratum))
-  for (number in seq_along(sides)) {
-    sides[[number]]$knots <- penal_knots(sides[[number]], sides[[1]], options, number)
-    sides[[number]]$kappa <- options$kappa[if (number == 1) strata else -strata]
-  }
-  frailty <- length(special("cluster")) > 0
-  data <- data[rows, , drop = FALSE]
-  id <- if (frailty) attr(terms(frames[[1]]), "variables")[[special("cluster") + 1]][[2]]
-  if (is.name(id)) data[[as.character(id)]] <- cluster # frailtypack wants sorted whole numbers.
-  list(
-    formulas = formulas, data = data, sides = sides, kind = options$hazard, law = options$RandDist, frailty = frailty,
-    terms = c(character(), colnames(sides[[1]]$x), if (joint) sprintf("terminal:%s", colnames(sides[[2]]$x))),
-    free_alpha = joint && is.null(options$Alpha), truncated = !options$recurrentAG && any(sides[[1]]$start > 0),
-    nodes = c(options$nb.gl, options$nb.gh), default_nodes = if (startsWith(options$hazard, "Splines")) 20 else 32
-  )
-}
-
-penal_knots <- function(side, recurrent, options, number) {
-  if (options$hazard == "Weibull") return(NULL)
-  pieces <- if (is.null(options$n.knots)) options$nb.int[number] else options$n.knots - 1
-  knots <- seq(min(side$start), max(side$stop), length.out = pieces + 1)
-  inner <- seq_len(pieces - 1)
-  if (options$hazard == "Splines-per") knots[inner + 1] <- quantile(recurrent$stop[recurrent$event == 1], inner / pieces)
-  if (options$hazard == "Piecewise-per") {
-    times <- sort(side$stop[side$event == 1])
-    knots[inner + 1] <- (times[length(times) %/% pieces * inner] + times[length(times) %/% pieces * inner + 1]) / 2
-  }
-  knots
-}
 
 # --- frailtypack's own fit ---
 
@@ -139,11 +78,12 @@ cross_validated_kappa <- function(model, options) {
   frailty_penal_fit(model, wanted, evidence = TRUE)$kappa
 }
 
-# frailtypack's b holds square roots for all that is positive: the baselines, the variance, alpha, the coefficients.
+# frailtypack's b holds square roots for all that is positive: the baselines, the variances, the powers, the coefficients.
 frailtypack_order <- function(model) {
   places <- penal_places(model)
   part <- function(name) unlist(lapply(places$sides, `[[`, name))
-  list(at = c(part("baselines"), places$theta, places$alpha, part("effects")), roots = c(part("baselines"), places$theta))
+  roots <- c(part("baselines"), places$theta, places$eta)
+  list(at = c(roots, places$alpha, places$ksi, part("effects")), roots = roots)
 }
 
 frailtypack_parameters <- function(model, fit) {
@@ -163,13 +103,15 @@ frailtypack_entries <- function(model, fit, p) {
   variance <- matrix(NA, length(p), length(p))
   at <- frailtypack_order(model)$at
   if (length(fit$varHtotal) == length(variance)) variance[at, at] <- fit$varHtotal
+  if (model$nested && is.null(fit$varHtotal)) variance[tail(at, NROW(fit$varH)), tail(at, NROW(fit$varH))] <- fit$varH
+  frailty <- unlist(places[-1], use.names = FALSE)
   effects <- unlist(lapply(places$sides, `[[`, "effects"))
   entries <- list(
     coefficients = unname(fit$coef), covariance = variance[effects, effects],
-    "frailty errors" = sqrt(diag(variance)[c(places$theta, places$alpha)] * c(4 * p[places$theta], 1[model$free_alpha])),
+    "frailty errors" = sqrt(diag(variance)[frailty] * ifelse(frailty %in% c(places$theta, places$eta), 4 * p[frailty], 1)),
     "log-likelihood" = c(fit[["logLik"]], fit$logLikPenal)
   )
-  if (length(model$sides) > 1) return(entries)
+  if (length(model$sides) > 1 || model$nested) return(entries)
   if (model$frailty && model$law == "Gamma" && fit$istop == 1) entries$frailties <- fit$frailty.pred
   if (startsWith(model$kind, "Splines") && fit$istop == 1 && model$sides[[1]]$knots[1] == 0) {
     entries$hazard <- c(fit$lam[2:99, 1, ])
@@ -185,27 +127,36 @@ penal_slips <- function(model, fit) {
   splines <- startsWith(model$kind, "Splines")
   first <- model$sides[[1]]
   last <- model$sides[[length(model$sides)]]
-  times <- c(first$start, first$stop)
+  times <- c(first$start, first$stop, first$lower)
+  nested_knots <- model$nested && !joint && !isTRUE(all.equal(first$knots, frailtypack_knots(model, fit), tolerance = 1e-9))
   names(which(c(
     "frailtypack failure" = fit$istop != 1,
+    "frailtypack rows" = !is.null(model$misread),
+    "frailtypack clustered" = model$clustered && (model$kind != "Weibull" || model$law != "Gamma"),
+    "frailtypack weights" = !is.null(model$weights) && !(splines && model$law == "LogN"),
     "frailtypack truncation" = model$truncated && model$law == "LogN",
     "frailtypack terminal knots" = joint && splines && max(last$stop) > max(first$stop) * (1 + 1e-12),
     "frailtypack terminal entry" = joint && any(last$start > if (splines) last$knots[1] else 0),
-    "frailtypack last interval" = !joint && startsWith(model$kind, "Piecewise"),
-    "frailtypack quadrature" = is.null(model$nodes) && (joint || model$law == "LogN"),
-    "frailtypack earliest time" = splines && min(times[times > 0]) - first$knots[1] > 1e-8 * max(times)
+    "frailtypack last interval" = !joint && !model$intervals && startsWith(model$kind, "Piecewise"),
+    "frailtypack quadrature" = is.null(model$nodes) && (joint || model$nested || model$law == "LogN"),
+    "frailtypack nested knots" = nested_knots,
+    "frailtypack last spline" = model$general,
+    "frailtypack earliest time" = splines && !joint && !model$nested && !any(first$lower == 0) &&
+      min(times[times > 0]) - first$knots[1] > 1e-8 * max(times)
   )))
 }
 
-# Whether frailtypack's estimate is what its slips imply. Three of them have no likelihood to follow: for those it
+# Whether frailtypack's estimate is what its slips imply. Four of them have no likelihood to follow: for those it
 # must only be no better than the peak.
 slips_account_for <- function(model, fit, theirs, slips, height) {
-  if (any(paste("frailtypack", c("failure", "truncation", "terminal knots")) %in% slips)) {
+  if (any(paste("frailtypack", c("failure", "truncation", "terminal knots", "clustered")) %in% slips)) {
     return(!isTRUE(suppressWarnings(penal_likelihood(model)(pmin(theirs, 100))) > height + 1e-6))
   }
+  if ("frailtypack nested knots" %in% slips) model$sides[[1]]$knots <- frailtypack_knots(model, fit)
+  if (omits_penalty(model)) model$sides <- lapply(model$sides, function(side) modifyList(side, list(kappa = 0)))
   loglik <- penal_likelihood(model, slips)
-  if (length(model$sides) == 1 || !startsWith(model$kind, "Splines")) {
-    return(abs(loglik(theirs) - c(fit[["logLik"]], fit$logLikPenal)) < 1e-4)
+  if (!has_no_likelihood(model)) {
+    return(abs(loglik(theirs) + surplus_of(model) - c(fit[["logLik"]], fit$logLikPenal)) < 1e-4)
   }
   # A joint spline fit reports a wrong log-likelihood. So no parameter may be 0.01 standard errors from a peak.
   all(vapply(which(abs(theirs) > 1e-6), function(at) {
@@ -218,7 +169,7 @@ slips_account_for <- function(model, fit, theirs, slips, height) {
 
 penal_entries <- function(model, p, covariance, times) {
   places <- penal_places(model)
-  frailty <- c(places$theta, places$alpha)
+  frailty <- unlist(places[-1], use.names = FALSE)
   effects <- unlist(lapply(places$sides, `[[`, "effects"))
   by_baseline <- function(what) {
     unlist(Map(function(side, place, times) apply(place$baselines, 2, what, side, times), model$sides, places$sides, times))
@@ -238,7 +189,7 @@ penal_entries <- function(model, p, covariance, times) {
       sqrt(rowSums(basis %*% covariance[at, at] * basis))
     })
   }
-  if (model$frailty && model$law == "Gamma") {
+  if (model$frailty && model$law == "Gamma" && !model$nested && !model$intervals) {
     sums <- side_sums(model$sides[[1]], model, places$sides[[1]], NULL)(p)
     expected <- sums$to_stop - if (model$truncated) 0 else sums$to_start
     entries$frailties <- unname((1 + p[places$theta] * sums$events) / (1 + p[places$theta] * expected))

@@ -1,7 +1,8 @@
-# The likelihood of a shared or joint frailty model, written from its definition, as evidence beside frailtypack's.
+# The likelihood of a frailty model, written from its definition, as evidence beside frailtypack's.
 #
-# A model has `sides` (the recurrences, then the terminal event), each with x, start, stop, event, cluster, stratum,
-# knots and kappa. Its parameters are, for each side, the baselines' and the coefficients; then the variance and alpha.
+# A model has `sides` (the recurrences, then the terminal event), each with x, start, stop, event, unit, stratum,
+# knots and kappa. Its parameters are, for each side, the baselines' and the coefficients; then theta, alpha, eta, ksi.
+# A unit is a subcluster, an interval-censored row, or else a cluster. `groups` has the cluster of each.
 # A baseline has a shape and a scale, rates, or the coefficients of M-splines.
 
 penal_basis <- function(kind, knots, times, summed) {
@@ -47,39 +48,101 @@ penal_places <- function(model) {
     size <- if (model$kind == "Weibull") 2 else length(side$knots) + if (startsWith(model$kind, "Splines")) 2 else -1
     list(baselines = matrix(take(size * max(side$stratum)), size), effects = take(ncol(side$x)))
   })
-  list(sides = sides, theta = take(model$frailty), alpha = take(model$free_alpha))
+  list(
+    sides = sides, theta = take(model$frailty), alpha = take(model$free_alpha), eta = take(model$nested || model$general),
+    ksi = take(model$free_ksi)
+  )
+}
+
+gamma_integral <- function(count, a, theta) {
+  if (theta < 1e-7) return(-a)
+  lgamma(1 / theta + count) - lgamma(1 / theta) + count * log(theta) - (1 / theta + count) * log1p(theta * a)
+}
+
+log_density <- function(w, theta, gamma) {
+  if (gamma) (w - exp(w) - log(theta)) / theta - lgamma(1 / theta) else dnorm(w, 0, sqrt(theta), log = TRUE)
+}
+
+# Gauss nodes in the log frailty.
+fixed_rule <- function(nodes, gamma) {
+  rule <- statmod::gauss.quad(nodes, if (gamma) "laguerre" else "hermite")
+  w <- if (gamma) log(rule$nodes) else rule$nodes
+  list(w = w, log_weights = log(rule$weights) + if (gamma) rule$nodes - w else w^2)
+}
+
+log_row_sums <- function(logs) {
+  top <- logs[cbind(seq_len(nrow(logs)), max.col(logs, "first"))]
+  top + log(rowSums(exp(logs - top)))
 }
 
 # log E[u^count exp(-a u - b u^alpha)] for each cluster: by `nodes` Gauss nodes, or else on a fine grid of log u.
 frailty_integral <- function(model, count, a, b, theta, alpha, nodes = model$nodes) {
   gamma <- model$law == "Gamma"
   if (theta < 1e-7) return(-a - b)
-  if (gamma && length(model$sides) == 1) {
-    return(lgamma(1 / theta + count) - lgamma(1 / theta) + count * log(theta) - (1 / theta + count) * log1p(theta * a))
-  }
+  if (gamma && length(model$sides) == 1) return(gamma_integral(count, a, theta))
   if (is.null(nodes)) {
     most <- max(abs(count)) + 1
     step <- min(0.25 / max(1, abs(alpha)), 0.5 / sqrt(1 / theta + 2 * most))
     reach <- 9 * sqrt(theta) + log1p(theta * max(a + abs(alpha) * b, most))
-    w <- step * seq(floor(-(reach + gamma * 32 * theta) / step), ceiling(reach / step))
-    log_weights <- log(step)
+    rule <- list(w = step * seq(floor(-(reach + gamma * 32 * theta) / step), ceiling(reach / step)), log_weights = log(step))
   } else {
-    rule <- statmod::gauss.quad(nodes, if (gamma) "laguerre" else "hermite")
-    w <- if (gamma) log(rule$nodes) else rule$nodes
-    log_weights <- log(rule$weights) + if (gamma) rule$nodes - w else w^2
+    rule <- fixed_rule(nodes, gamma)
   }
-  density <- if (gamma) (w - exp(w) - log(theta)) / theta - lgamma(1 / theta) else dnorm(w, 0, sqrt(theta), log = TRUE)
-  logs <- cbind(count, -a, -b, 1) %*% rbind(w, exp(w), exp(pmin(alpha * w, 500)), density + log_weights)
-  top <- logs[cbind(seq_along(a), max.col(logs, "first"))]
-  top + log(rowSums(exp(logs - top)))
+  w <- rule$w
+  by_node <- rbind(w, exp(w), exp(pmin(alpha * w, 500)), log_density(w, theta, gamma) + rule$log_weights)
+  log_row_sums(cbind(count, -a, -b, 1) %*% by_node)
 }
 
-# One side's events and expected counts by cluster, and its log hazards less the penalty.
+# For each cluster, log E[exp(the sum of its units' `terms(w)`)] over its log frailty w. Without fixed nodes, the grid
+# goes on to both sides until the integrand has vanished. `counts` bounds each unit's share of the curvature.
+cluster_integral <- function(model, terms, variance, counts, steepest = 1) {
+  by_cluster <- function(values) drop(rowsum(values, model$groups))
+  if (variance < 1e-7) return(by_cluster(terms(0)))
+  gamma <- model$law == "Gamma"
+  height <- function(w) by_cluster(terms(w[model$groups])) + log_density(w, variance, gamma)
+  step <- pmin(0.3 / steepest, 0.65 / sqrt(1 / variance + by_cluster(counts) + 1))
+  if (!is.null(model$nodes)) {
+    rule <- fixed_rule(model$nodes, gamma)
+    return(log_row_sums(mapply(function(w, log_weight) height(0 * step + w) + log_weight, rule$w, rule$log_weights)))
+  }
+  logs <- list(top <- height(0 * step))
+  for (side in c(-1, 1)) {
+    for (k in side * 1:20000) {
+      logs[[length(logs) + 1]] <- further <- pmax(height(pmin(k * step, 50)), -1e300, na.rm = TRUE)
+      if (all(further < (top <- pmax(top, further)) - 30)) break
+    }
+  }
+  log_row_sums(do.call(cbind, logs)) + log(step)
+}
+
+# The log-likelihood of each cluster but for its events' hazards. Its units expect a recurrences and b deaths.
+integrated <- function(model, events, deaths, a, b, frailty) {
+  with(frailty, {
+    if (model$intervals) { # Here b is the hazard summed over a row's interval.
+      cluster_integral(model, function(w) ifelse(events == 1, log(-expm1(-b * exp(w))), 0) - a * exp(w), theta, events)
+    } else if (model$general) {
+      cluster_integral(model, function(w) events * w + gamma_integral(events + deaths, a * exp(w) + b, theta), eta, events + deaths)
+    } else if (model$nested && length(model$sides) == 1) {
+      cluster_integral(model, function(w) events * w + gamma_integral(events, a * exp(w), eta), theta, events)
+    } else if (model$nested) {
+      terms <- function(w) {
+        own <- frailty_integral(model, events + alpha * deaths, a * exp(ksi * w), b * exp(w), theta, alpha)
+        (ksi * events + deaths) * w + own
+      }
+      cluster_integral(model, terms, eta, ksi^2 * events + deaths, max(1, abs(ksi)))
+    } else {
+      frailty_integral(model, events + alpha * deaths, a, b, theta, alpha)
+    }
+  })
+}
+
+# One side's events and expected counts by unit, and its log hazards less the penalty.
 side_sums <- function(side, model, places, slips) {
   kind <- model$kind
   splines <- startsWith(kind, "Splines")
   if ("frailtypack earliest time" %in% slips) {
-    earliest <- min(setdiff(c(side$start, side$stop), 0))
+    earliest <- min(setdiff(c(side$start, side$stop, side$lower), 0))
+    side$lower[side$lower == earliest] <- side$knots[1]
     side$start[side$start == earliest] <- side$stop[side$stop == earliest] <- side$knots[1]
   }
   at_end <- if ("frailtypack last interval" %in% slips) side$stop == max(side$knots) else FALSE
@@ -87,20 +150,25 @@ side_sums <- function(side, model, places, slips) {
   # How often frailtypack counts each interval for such a row, as found from its fits.
   if (any(at_end)) {
     k <- if (model$frailty) rev(seq_len(pieces - 1)) else rep(pieces, pieces - 1)
-    surplus <- diff(side$knots) * (c(k * (k + 1) / 2, pieces) * (model$law == "Gamma") - 1)
+    surplus <- diff(side$knots) * (c(k * (k + 1) / 2, pieces) * (model$law == "Gamma" && !model$nested) - 1)
   }
-  curves <- Map(penal_curve, kind, list(side$knots), side[c("stop", "stop", "start")], c(FALSE, TRUE, TRUE))
+  times <- side[c("stop", "stop", "start", if (model$intervals) "lower" else "start")]
+  weights <- if (is.null(model$weights)) 1 else model$weights[side$unit]
+  curves <- Map(penal_curve, kind, list(side$knots), times, c(FALSE, TRUE, TRUE, TRUE))
   roughness <- if (splines) roughness_of(side$knots)
   function(p) {
     own <- lapply(seq_len(max(side$stratum)), function(stratum) p[places$baselines[, stratum]])
     by_row <- function(curve) sapply(own, curve)[cbind(seq_along(side$stop), side$stratum)]
     risk <- exp(drop(side$x %*% p[places$effects]))
     extra <- if (any(at_end)) at_end * vapply(own, function(rates) sum(rates * surplus), 0)[side$stratum] else 0
+    if ("frailtypack last spline" %in% slips) {
+      extra <- -(side$stop == max(side$knots)) * sapply(own, function(p) p[length(p)])[side$stratum]
+    }
     penalty <- if (splines) sum(side$kappa * vapply(own, roughness, 0)) else 0
-    sums <- rowsum(cbind(side$event, risk * (by_row(curves[[2]]) + extra), risk * by_row(curves[[3]])), side$cluster)
+    sums <- rowsum(cbind(side$event, risk * (by_row(curves[[2]]) + extra), risk * by_row(curves[[3]])), side$unit)
     list(
-      events = sums[, 1], to_stop = sums[, 2], to_start = sums[, 3],
-      rest = sum(log(by_row(curves[[1]]) * risk)[side$event == 1 & !at_end]) - penalty
+      events = sums[, 1], to_stop = sums[, 2], to_start = sums[, 3], to_lower = if (model$intervals) risk * by_row(curves[[4]]),
+      rest = sum((weights * log(by_row(curves[[1]]) * risk))[side$event == 1 & !at_end & !model$intervals]) - penalty
     )
   }
 }
@@ -110,18 +178,21 @@ penal_likelihood <- function(model, slips = NULL) {
   places <- penal_places(model)
   if ("frailtypack terminal entry" %in% slips) model$sides[[2]]$start[] <- 0
   if ("frailtypack quadrature" %in% slips) model$nodes <- model$default_nodes
+  if ("frailtypack weights" %in% slips) model["weights"] <- list(NULL)
+  if ("frailtypack rows" %in% slips) model$sides[[1]][names(model$misread)] <- model$misread
   sides <- Map(side_sums, model$sides, list(model), places$sides, list(slips))
   function(p) {
     sums <- lapply(sides, function(side) side(p))
-    theta <- c(p[places$theta], 0)[1]
-    alpha <- c(p[places$alpha], 1)[1]
+    frailty <- Map(function(at, otherwise) c(p[at], otherwise)[1], places[-1], c(0, 1, 0, 0))
     first <- sums[[1]]
     death <- if (length(sums) > 1) sums[[2]] else list(events = 0, to_stop = 0, to_start = 0, rest = 0)
-    integral <- function(count, a, b) sum(frailty_integral(model, count, a, b, theta, alpha))
-    first$rest + death$rest + if (model$truncated) {
-      integral(first$events, first$to_stop, 0) - integral(0 * first$events, first$to_start, 0)
+    integral <- function(...) sum(integrated(model, ..., frailty) * if (is.null(model$weights)) 1 else model$weights)
+    before <- if (model$truncated) 0 else first$to_start
+    observed <- if (model$intervals) {
+      integral(first$events, 0, first$to_lower, first$to_stop - first$to_lower)
     } else {
-      integral(first$events + alpha * death$events, first$to_stop - first$to_start, death$to_stop - death$to_start)
+      integral(first$events, death$events, first$to_stop - before, death$to_stop - death$to_start)
     }
+    first$rest + death$rest + observed - if (model$truncated) integral(0 * first$events, 0, first$to_start, 0) else 0
   }
 }

@@ -14,7 +14,7 @@ check_penal_prediction <- function(formula, formula_terminal, data, options, new
   wanted <- c(rep(joint && asked$event != "Recurrent", 3), asked$event != "Terminal")
   values <- if (joint) do.call(cbind, own[c("pred1", "pred2", "pred3", "pred1_rec")[wanted]]) else own$pred
   subjects <- penal_model(formula, formula_terminal, newdata, options)
-  chances <- sapply(unique(subjects$sides[[1]]$cluster), function(subject) {
+  chances <- sapply(unique(subjects$sides[[1]]$unit), function(subject) {
     chances_given_history(model, frailtypack_parameters(model, fit), subjects, subject, asked$t, asked$window)[wanted]
   })
   list(probabilities = explained(c(t(values)), c(chances), "frailtypack prediction"))
@@ -27,10 +27,10 @@ chances_given_history <- function(model, p, subjects, subject, t, window) {
     if (side > length(model$sides)) return(0)
     rows <- subjects$sides[[side]]
     own <- places$sides[[side]]
-    risk <- exp(sum(rows$x[match(subject, rows$cluster), ] * p[own$effects]))
+    risk <- exp(sum(rows$x[match(subject, rows$unit), ] * p[own$effects]))
     risk * penal_curve(model$kind, model$sides[[side]]$knots, time, TRUE)(p[own$baselines[, 1]])
   }
-  times <- with(subjects$sides[[1]], stop[cluster == subject & event == 1 & stop <= t])
+  times <- with(subjects$sides[[1]], stop[unit == subject & event == 1 & stop <= t])
   mean_of <- function(count, recurrent, terminal) {
     a <- expected(1, recurrent)
     exp(frailty_integral(model, count, a, expected(2, terminal), p[places$theta], c(p[places$alpha], 1)[1], NULL))

@@ -15,8 +15,11 @@ from crosscheck.twins.estimates import estimates, terms
 from pyrecsurv.arrays import Floats
 from pyrecsurv.errors import InputError
 from pyrecsurv.parametric.penal.assembly import NO_PEAK
+from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.estimate import EVENTS, Estimate
+from pyrecsurv.parametric.penal.levels import POWERS
 from pyrecsurv.parametric.penal.result import PenalFit
+from pyrecsurv.parametric.penal.specials import MARKERS
 
 OPTIONS = {
     "recurrent_ag": "recurrentAG",
@@ -27,6 +30,7 @@ OPTIONS = {
     "nb_gl": "nb.gl",
     "nb_gh": "nb.gh",
     "alpha": "Alpha",
+    "ksi": "Ksi",
 }
 CLOSE = Tolerance.DIFFERENCES
 
@@ -35,6 +39,7 @@ CLOSE = Tolerance.DIFFERENCES
 def frailty_penal(fit: PenalFit, given: Mapping[str, Any]) -> Twin:
     if not fit.converged or fit.coef.isna().any():
         raise InputError("Only a fit that converged, with no aliased term, can be checked against frailtypack.")
+    _refuse_other_models(fit._design, given)
     sides = fit._design.sides
     curves = [
         fit.baseline(event=event).groupby("stratum", sort=False).nth(slice(1, 99)) for event in EVENTS[: len(sides)]
@@ -52,17 +57,33 @@ def frailty_penal(fit: PenalFit, given: Mapping[str, Any]) -> Twin:
     return Twin("check_frailty_penal", ["frailtypack"], arguments, checks, remarks)
 
 
+def _refuse_other_models(design: PenalDesign, given: Mapping[str, Any]) -> None:
+    nested, strata = design.specials.subcluster is not None, len(design.sides[0].strata_labels)
+    lacking = {
+        "general joint model with this hazard": design.general and given["hazard"] != "Splines",
+        "log-normal frailty with interval censoring": design.intervals and given["rand_dist"] == "LogN",
+        "joint nested model with a piecewise hazard": nested and design.joint and given["nb_int"] is not None,
+        f"nested model with {strata} strata": nested and strata > (1 if design.joint else 2),
+    }
+    for model in filter(lacking.get, lacking):
+        raise InputError(f"frailtypack has no {model}, so there is nothing to check this fit against.")
+
+
 def model_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
     """R fits at the kappa that was chosen here, and its own choice is a check apart."""
     options = {r_name: given[name] for name, r_name in OPTIONS.items() if given[name] is not None}
     options["recurrentAG"] = bool(given["recurrent_ag"])
+    if given["joint_general"]:
+        options["jointGeneral"] = True
+    if not given["initialize"]:
+        options["initialize"] = False
     if "nb.int" in options:
         options["nb.int"] = np.array(fit._hazards.pieces, dtype=float)
     if fit.kappa is not None:
         options["kappa"] = np.array(fit.kappa)
     terminal = given["formula_terminal_event"]
     return {
-        "formula": code(given["formula"], "terminal"),
+        "formula": code(given["formula"], "SurvIC", *MARKERS),
         "formula_terminal": terminal and code(terminal),
         "data": given["data"],
         "options": options,
@@ -89,20 +110,22 @@ def _parameters(fit: PenalFit, estimate: Estimate) -> Floats:
         for stratum in range(process.n_strata):
             pairs += [(value, True) for value in estimate.hazard_parameters(side, stratum)["estimate"]]
         pairs += [(value, False) for value in estimate.parameters[own][process.effects] / process.scale]
-    pairs += [(estimate.theta, True)] * (fit.theta is not None)
-    pairs += [(estimate.alpha if fit.theta else np.nan, False)] * ("alpha" in fit.tests.index)
+    for role in estimate.names:
+        is_variance = role in POWERS
+        pairs.append((estimate.frailty.value(role) if is_variance or role in estimate.roles else np.nan, is_variance))
     return np.array(pairs, dtype=float).T
 
 
 def _frailty_checks(fit: PenalFit) -> list[Check]:
     if fit.theta is None:
         return []
-    count = 1 + ("alpha" in fit.tests.index)
-    values, errors = (np.array(pair[:count], float) for pair in ((fit.theta, fit.alpha), (fit.theta_se, fit.alpha_se)))
+    names = fit._estimate.names.values()
+    values, errors = (np.array([getattr(fit, name + end) for name in names], float) for end in ("", "_se"))
     checks = [Check("frailty parameters", values, CLOSE, errors=np.nan_to_num(errors, nan=1.0), skip=np.isnan(values))]
-    if fit.theta:
-        checks.append(Check("frailty errors", errors, CLOSE, floor=0.0))
-    if fit.frailties is not None and fit._estimate.law.kind == "Gamma" and not fit._design.joint:
+    if fit.theta or fit.eta:
+        checks.append(Check("frailty errors", errors, CLOSE, floor=0.0, skip=np.isnan(errors)))
+    shared = not fit._design.joint and fit._design.outer is None
+    if fit.frailties is not None and fit._estimate.levels.law.kind == "Gamma" and shared:
         checks.append(Check("frailties", fit.frailties, CLOSE))
     return checks
 

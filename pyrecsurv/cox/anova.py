@@ -174,7 +174,7 @@ def parameters(fit: Fit) -> float:
     if isinstance(fit, Regression):
         return int(fit.coef.count()) + (fit.theta is not None)
     if getattr(fit, "kappa", None):  # The penalised baseline is the same in both fits.
-        others = np.array([getattr(fit, name, None) for name in ("theta", "alpha_se")], dtype=float)
+        others = np.array([getattr(fit, name, None) for name in ("theta", "alpha_se", "eta", "ksi_se")], dtype=float)
         return int(fit.coef.count() + np.isfinite(others).sum())
     return round(fit.aic / 2 + fit.loglik)
 

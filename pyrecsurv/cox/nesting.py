@@ -116,7 +116,9 @@ def _call_differences(one: Fit, two: Fit, rows: pd.Index | None) -> list[str]:
     if families[0] != families[1]:
         differing.append("distributions")
     groups = [values.index for fit in (one, two) if (values := getattr(fit, "frailties", None)) is not None]
-    if len(groups) == 2 and (first.get("rand_dist") != second.get("rand_dist") or not groups[0].equals(groups[1])):
+    two_levels = any(getattr(fit, "eta", None) is not None for fit in (one, two))  # Such a fit compares them itself.
+    other_groups = len(groups) == 2 and not (two_levels or groups[0].equals(groups[1]))
+    if other_groups or (len(groups) == 2 and first.get("rand_dist") != second.get("rand_dist")):
         differing.append("frailties")
     tables = [first["data"], second["data"]]
     if rows is not None and all(table.index.is_unique for table in tables):

@@ -10,7 +10,8 @@ import pyrecsurv as rs
 from pyrecsurv.parametric.penal.baselines import Splines
 from pyrecsurv.parametric.penal.design import penal_design
 from pyrecsurv.parametric.penal.hazards import Hazards
-from pyrecsurv.parametric.penal.laws import Law
+from pyrecsurv.parametric.penal.laws import ALPHA, LOG_VARIANCE, Law
+from pyrecsurv.parametric.penal.levels import Levels
 from pyrecsurv.parametric.penal.likelihood import Likelihood
 from tests.parametric.joint_cohorts import joint_cohort
 
@@ -75,7 +76,7 @@ def test_derivatives_equal_finite_differences(kind, terms, calendar, hazard):
         f"Surv(start, stop, event) ~ cluster(id) + z + {terms}", "~ z" if joint else None, data, calendar
     )
     processes, _ = Hazards.read(design, *hazard, False).processes(design)
-    likelihood = Likelihood(processes, len(design.ids), Law(kind), design.truncated)
+    likelihood = Likelihood(design, processes, Levels(Law(kind))).estimating([LOG_VARIANCE, ALPHA][: 1 + joint])
     start = np.concatenate([*(process.start for process in processes), [-0.4, 0.7][: 1 + joint]])
     parameters = start + np.random.default_rng(1).uniform(0.05, 0.3, len(start))
     point = likelihood.at(parameters)

@@ -1,7 +1,8 @@
 """frailty_penal.
 
 joint_cohort.csv has recurrences and deaths with a gamma frailty, and truncated_families.csv has members who enter late.
-Both are simulated.
+nested_cohort.csv has such subjects in groups, with weights. nested_lives.csv has lives in subgroups of groups, and the
+visits between which they ended. All are simulated.
 """
 
 from collections.abc import Callable
@@ -17,13 +18,19 @@ CGD = "Surv(tstart, tstop, status) ~ cluster(id) + treat"
 FAMILIES = "Surv(start, stop, event) ~ cluster(id) + x"
 CALENDAR = "Surv(start, stop, event) ~ cluster(id) + x + z + terminal(death)"
 GAP = "Surv(time, event) ~ cluster(id) + x + z + terminal(death)"
+NESTED = "Surv(start, stop, event) ~ cluster(group) + subcluster(subgroup) + x"
+LIVES = NESTED.replace("start, ", "")
+VISITS = "SurvIC(left, right, event) ~ x"
+GROUPED = "Surv(start, stop, event) ~ cluster(group) + subcluster(id) + x + terminal(death)"
+SEMI_COMPETING = GROUPED.replace("subcluster", "num.id")
+SUBJECTS = "Surv(start, stop, event) ~ cluster(id) + x + terminal(death)"
 
 
 def penal(name: str, formula: str, data: str | Callable[[], pd.DataFrame], **options: Any) -> Case:
     def run() -> Any:
         return rs.frailty_penal(formula, load(data) if isinstance(data, str) else data(), **options)
 
-    return Case(f"frailty_penal: {name}", run)
+    return Case(f"frailty_penal: {name}", run, slow="nested" in name or "general" in name)
 
 
 def joint(name: str, formula: str = CALENDAR, data: Any = "joint_cohort", **options: Any) -> Case:
@@ -38,6 +45,14 @@ def shifted() -> pd.DataFrame:
 
 def staggered() -> pd.DataFrame:
     return load("joint_cohort").query("start > 0 or event == 0 or id % 4 > 0")
+
+
+def first_events() -> pd.DataFrame:
+    return load("nested_cohort").query("start == 0 or event == 0")
+
+
+def one_row_each() -> pd.DataFrame:
+    return load("nested_cohort").query("start == 0")
 
 
 def penal_prediction(
@@ -86,6 +101,29 @@ CASES = [
     joint("late entry", data=staggered, hazard="Weibull", nb_gl=32),
     joint("gap time, splines", GAP, n_knots=4, kappa=[10, 10]),
     joint("gap time, Weibull", GAP, hazard="Weibull", rand_dist="LogN", nb_gh=32),
+    penal("nested, Weibull", LIVES, "nested_lives", hazard="Weibull"),
+    penal("nested, splines, fixed nodes", LIVES, "nested_lives", n_knots=4, kappa=10, nb_gl=32),
+    penal("nested, truncation, strata", f"{NESTED} + strata(s)", "nested_lives", n_knots=4, kappa=[10, 10]),
+    penal("nested, intervals, fixed nodes", NESTED, "nested_lives", hazard="Piecewise-equi", nb_int=3, nb_gl=32),
+    joint("nested", GROUPED, "nested_cohort", hazard="Weibull"),
+    joint("nested, splines, fixed nodes", GROUPED, "nested_cohort", n_knots=4, kappa=[10, 10], nb_gl=32),
+    joint("nested, no ksi", GROUPED, "nested_cohort", hazard="Weibull", alpha="None", ksi="None"),
+    joint("general", SUBJECTS, "nested_cohort", joint_general=True, n_knots=4, kappa=[10, 10]),
+    joint("general, fixed nodes", SUBJECTS, "nested_cohort", joint_general=True, n_knots=4, kappa=[10, 10], nb_gl=32),
+    joint("semi-competing, one row", SEMI_COMPETING, one_row_each, n_knots=4, kappa=[10, 10], alpha="None"),
+    joint("semi-competing", SEMI_COMPETING, first_events, hazard="Weibull", alpha="None"),
+    joint(
+        "weights", f"{SUBJECTS} + wts(weight)", "nested_cohort", n_knots=4, kappa=[10, 10], rand_dist="LogN", nb_gh=20
+    ),
+    joint("weights, gamma", f"{SUBJECTS} + wts(weight)", "nested_cohort", hazard="Weibull"),
+    penal("visits, splines", VISITS, "nested_lives", n_knots=4, kappa=10),
+    penal("visits, frailty", f"{VISITS} + cluster(subgroup)", "nested_lives", hazard="Piecewise-equi", nb_int=3),
+    penal(
+        "visits, truncation",
+        "SurvIC(start, left, right, event) ~ cluster(subgroup) + x",
+        "nested_lives",
+        hazard="Weibull",
+    ),
     prediction("marginal", SHARED, [1, 3, 4], {}),
     prediction("conditional", SHARED, [1, 3, 4], {}, conditional=True),
     prediction("a recurrence", CALENDAR.removesuffix(" + terminal(death)"), [1, 3, 4], {}, event="Recurrent"),

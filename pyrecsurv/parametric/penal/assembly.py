@@ -13,13 +13,19 @@ from pyrecsurv.parametric.penal.baselines import Steps
 from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.estimate import Estimate
 from pyrecsurv.parametric.penal.hazards import Hazards
-from pyrecsurv.parametric.penal.laws import A, B, Law
+from pyrecsurv.parametric.penal.laws import A, B, Integral
+from pyrecsurv.parametric.penal.levels import POWERS
 from pyrecsurv.parametric.penal.likelihood import Position
-from pyrecsurv.parametric.penal.result import PREFIXES, PenalFit
+from pyrecsurv.parametric.penal.mixture import Mixed
+from pyrecsurv.parametric.penal.result import PREFIXES, TESTS, PenalFit
 from pyrecsurv.parametric.penal.search import Controls, Search, effect_positions
 from pyrecsurv.results import named, named_square
 
 NO_PEAK = "Cross-validation found no peak: its score is highest at an end of the range of kappa, which was taken."
+WEIGHTS = (
+    "As in frailtypack, the standard errors and tests take a weight for that many subjects. With sampling weights "
+    "they are too small."
+)
 CENTRE = "centre the covariates, as in I(age - 60) or I(year - 2000)."
 
 
@@ -32,18 +38,26 @@ def assembled(
 ) -> PenalFit:
     point, likelihood, covariance = found.point, found.point.likelihood, found.covariance
     processes = tuple(likelihood.processes)
-    estimate = Estimate(processes, tuple(likelihood.slices), tuple(kept), likelihood.law, point.parameters, covariance)
+    estimate = Estimate(
+        processes,
+        tuple(likelihood.slices),
+        tuple(kept),
+        likelihood.levels,
+        likelihood.roles,
+        controls.names,
+        point.parameters,
+        covariance,
+    )
     names, used, effects = coefficient_names(design), np.concatenate(kept), effect_positions(likelihood)
     scale = np.concatenate([process.scale for process in processes])
     estimated = pd.Index(names)[used]
-    doubts, infinite = found.doubts(list(estimated), controls.maxit)
+    doubts, infinite = found.doubts(list(estimated), controls)
     shrinkage = covariance @ point.roughness
     # As in R, a coefficient that ended at 0 counts as a parameter, and so does a variance of 0.
-    df = likelihood.size + controls.frailty + controls.free_alpha - float(np.trace(shrinkage))
-    errors = np.r_[np.sqrt(np.diag(covariance))[likelihood.size :], np.nan, np.nan]
+    df = likelihood.size + len(controls.names) - float(np.trace(shrinkage))
     penalised, rows = hazards.kind.startswith("Splines"), len(design.sides[0].index)
-    alpha = np.nan if controls.free_alpha and not estimate.theta else estimate.alpha
-    means = -point.observed.integral.gradient[[A, B]]
+    values, errors = _frailty_parameters(design, found, controls)
+    means, cluster_means, (of_clusters, within) = _frailties(design, point.observed.integral)
 
     def unscaled(matrix: Floats) -> pd.DataFrame:
         return named_square(names, used, matrix[np.ix_(effects, effects)] / np.outer(scale, scale))
@@ -61,17 +75,23 @@ def assembled(
         n=rows,
         n_events=int(design.sides[0].spells.event.sum()),
         n_deaths=int(design.sides[1].spells.event.sum()) if design.joint else None,
-        theta=estimate.theta if controls.frailty else None,
-        theta_se=float(estimate.theta * errors[0]) if controls.frailty else None,
-        alpha=alpha if design.joint else None,
-        alpha_se=float(errors[1]) if design.joint else None,
+        theta=values.get("theta"),
+        theta_se=errors.get("theta"),
+        alpha=values.get("alpha"),
+        alpha_se=errors.get("alpha"),
+        eta=values.get("eta"),
+        eta_se=errors.get("eta"),
+        ksi=values.get("ksi"),
+        ksi_se=errors.get("ksi"),
         kappa=tuple(kappa for process in processes for kappa in process.kappa) if penalised else None,
-        frailties=pd.Series(means[A], index=design.ids, name="frailty") if controls.frailty else None,
-        tests=_tests(found, controls, alpha / errors[1]),
+        frailties=pd.Series(of_clusters, index=design.cluster_ids, name="frailty") if controls.names else None,
+        subcluster_frailties=pd.Series(within, index=design.ids, name="frailty") if "eta" in values else None,
+        tests=_tests(found, controls, values, errors),
         iterations=found.iterations,
         converged=not doubts,
         notes=(
             *design.notes,
+            *[WEIGHTS] * (design.weights is not None),
             *_notes(point, controls, pd.Index(names)[~used], kappa_peaked),
             *_origin_notes(found, estimated, penalised),
         ),
@@ -81,42 +101,74 @@ def assembled(
         _hazards=hazards,
         _estimate=estimate,
         _multipliers=means,
+        _cluster_multipliers=cluster_means,
     )
 
 
-def _tests(found: Search, controls: Controls, z_of_alpha: float) -> pd.DataFrame:
-    """With a free alpha the likelihood ratio has no known law, because alpha has no meaning at a variance of 0."""
-    tests = {}
-    if controls.free_alpha:
-        tests["alpha"] = z_of_alpha**2, 1, special.chdtrc(1, z_of_alpha**2)
-    elif controls.frailty:
-        ratio = max(2 * (found.point.value - found.without_frailty), 0.0)
-        tests["frailty variance"] = ratio, 1, special.chdtrc(1, ratio) / 2 if ratio else 1.0
+def _frailties(design: PenalDesign, integral: Integral) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """Means given the data: of the factors on each unit's hazards, of those on a new unit's, and of each frailty."""
+    means = -integral.gradient[[A, B]]
+    if design.outer is None:
+        return means, means, (means[A], means[A])
+    outer, inner = np.ones((2, len(design.cluster_ids))), means[A]
+    if isinstance(integral, Mixed):
+        outer, inner = integral.cluster_means, integral.own_means
+    return means, outer, (inner, outer[A]) if design.general else (outer[B], inner)
+
+
+def _frailty_parameters(
+    design: PenalDesign, found: Search, controls: Controls
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The estimates and their errors, by name. A power that is fixed has no error."""
+    likelihood, frailty = found.point.likelihood, found.point.frailty
+    powers = ["alpha", "ksi"][: (design.joint and not design.general) * len(design.specials.unit)]
+    values, errors = {name: float(name == "alpha") for name in powers}, dict.fromkeys(powers, np.nan)
+    spreads = dict(zip(likelihood.roles, np.sqrt(np.diag(found.covariance))[likelihood.size :], strict=True))
+    for role, name in controls.names.items():
+        values[name] = frailty.value(role) if role in POWERS or role in spreads else np.nan
+        errors[name] = float(spreads.get(role, np.nan) * (values[name] if role in POWERS else 1.0))
+    return values, errors
+
+
+def _tests(found: Search, controls: Controls, values: dict[str, float], errors: dict[str, float]) -> pd.DataFrame:
+    """With a free power the likelihood ratio has no known law, because the power has no meaning at a variance of 0."""
+    tests: dict[str, tuple[float, int, float]] = {}
+    for role, name in controls.names.items():
+        if role not in POWERS:
+            wald = (values[name] / np.float64(errors[name] or np.nan)) ** 2
+            tests[name] = wald, 1, special.chdtrc(1, wald)
+        elif POWERS[role] not in controls.names:
+            ratio = max(2 * (found.point.value - found.without[role]), 0.0) if values[name] else 0.0
+            tests[TESTS[name]] = ratio, 1, special.chdtrc(1, ratio) / 2 if ratio else 1.0
     return pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "df", "p_value"])
 
 
 def _notes(point: Position, controls: Controls, aliased: pd.Index, kappa_peaked: bool) -> Iterator[str]:
     likelihood = point.likelihood
-    variance, _ = likelihood.frailty_at(point.parameters)
     pairs = list(zip(likelihood.processes, likelihood.slices, strict=True))
     if len(aliased):
         yield f"No estimate for {listing(aliased)}: constant, or collinear with other terms or the strata."
-    if controls.frailty and not variance:
-        yield (
-            "The frailty variance is estimated as 0: the clusters differ no more than chance and the covariates "
-            f"explain. The fit is that with no frailty{', and alpha has no meaning' * controls.free_alpha}."
-        )
+    variances = [role for role in POWERS if role in controls.names]
+    for role in (role for role in variances if role not in likelihood.roles):
+        moot = f", and {controls.names[POWERS[role]]} has no meaning" if POWERS[role] in controls.names else ""
+        if len(variances) > 1:
+            yield f"The variance {controls.names[role]} is estimated as 0. The fit is that without its frailty{moot}."
+        else:
+            yield (
+                "The frailty variance is estimated as 0: the clusters differ no more than chance and the covariates "
+                f"explain. The fit is that with no frailty{moot}."
+            )
     if not kappa_peaked:
         yield NO_PEAK
     rates = [point.parameters[own][: p.effects.start] for p, own in pairs if isinstance(p.baseline, Steps)]
     if empty := sum(int(np.sum(own == 0)) for own in rates):
         yield f"The hazard is 0 on {counted(empty, 'interval')} with no event. Percentile cuts avoid that."
-    if likelihood.law.rule is not None and variance:
+    if (rule := likelihood.levels.law.rule) is not None and likelihood.roles:
         exact = copy(likelihood)
-        exact.law = Law(likelihood.law.kind)
+        exact.levels = likelihood.levels.exact
         if (error := abs(exact.at(point.parameters).value - point.value)) > 0.01:
             yield (
-                f"The fixed rule of {len(likelihood.law.rule[0])} nodes is off by {error:.2g} in the log-likelihood. "
+                f"The fixed rule of {len(rule[0])} nodes is off by {error:.2g} in the log-likelihood. "
                 "Leave out nb_gl and nb_gh for exact integrals."
             )
 

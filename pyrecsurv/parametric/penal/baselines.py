@@ -55,7 +55,8 @@ class Baseline(ABC):
     def cumulative(self, parameters: Floats, times: Floats) -> Curve: ...
 
     @abstractmethod
-    def over(self, start: Floats | None, stop: Floats, event_times: Floats) -> Exposure: ...
+    def over(self, start: Floats | None, stop: Floats, event_times: Floats, weights: Floats) -> Exposure:
+        """`weights` are those of the events."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,13 @@ class Weibull(Baseline):
         return values, np.array([values, values * (1 + shape * self.logs(times))])
 
     def cumulative(self, parameters: Floats, times: Floats) -> Curve:
-        return self.over(None, times, np.zeros(0)).cumulative(parameters)
+        return self.over(None, times, np.zeros(0), np.zeros(0)).cumulative(parameters)
 
-    def over(self, start: Floats | None, stop: Floats, event_times: Floats) -> Exposure:
+    def over(self, start: Floats | None, stop: Floats, event_times: Floats, weights: Floats) -> Exposure:
         ends = [(np.sign(stop), self.logs(stop))]
         if start is not None:
             ends.append((-np.sign(start), self.logs(start)))
-        return _WeibullExposure(ends, len(event_times), float(self.logs(event_times).sum()), self.unit)
+        return _WeibullExposure(ends, float(weights.sum()), float((weights * self.logs(event_times)).sum()), self.unit)
 
     def logs(self, times: Floats) -> Floats:
         return np.log(np.where(times > 0, times / self.unit, 1.0))
@@ -96,7 +97,7 @@ class Weibull(Baseline):
 @dataclass(frozen=True)
 class _WeibullExposure(Exposure):
     ends: list[tuple[Floats, Floats]]  # The sign of each term (0 at time 0), and its log time.
-    events: int
+    events: float
     event_logs: float
     unit: float
 
@@ -145,17 +146,18 @@ class Linear(Baseline):
         return combine(basis, parameters), basis
 
     def cumulative(self, parameters: Floats, times: Floats) -> Curve:
-        return _LinearExposure(self.integrals(times), np.zeros((0, 0))).cumulative(parameters)
+        return _LinearExposure(self.integrals(times), np.zeros((0, 0)), np.zeros(0)).cumulative(parameters)
 
-    def over(self, start: Floats | None, stop: Floats, event_times: Floats) -> Exposure:
+    def over(self, start: Floats | None, stop: Floats, event_times: Floats, weights: Floats) -> Exposure:
         integrals = self.integrals(stop) if start is None else self.integrals(stop) - self.integrals(start)
-        return _LinearExposure(integrals, self.basis(event_times))
+        return _LinearExposure(integrals, self.basis(event_times), weights)
 
 
 @dataclass(frozen=True)
 class _LinearExposure(Exposure):
     integrals: Floats
     basis: Floats
+    weights: Floats
 
     def cumulative(self, parameters: Floats) -> Curve:
         return combine(self.integrals, parameters), self.integrals
@@ -165,8 +167,8 @@ class _LinearExposure(Exposure):
 
     def at_events(self, parameters: Floats) -> tuple[float, Floats, Floats]:
         hazards = combine(self.basis, parameters)
-        shares = self.basis / hazards
-        return float(np.log(hazards).sum()), project(self.basis, 1 / hazards), -crossprod(shares, shares)
+        shares, value = self.basis / hazards, float((self.weights * np.log(hazards)).sum())
+        return value, project(self.basis, self.weights / hazards), -crossprod(shares, shares * self.weights)
 
 
 class Steps(Linear):

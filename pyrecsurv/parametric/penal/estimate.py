@@ -12,7 +12,7 @@ from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.errors import InputError, shown
 from pyrecsurv.numerics.linalg import combine
 from pyrecsurv.parametric.penal.baselines import Curve, Linear, Splines, Steps, Weibull
-from pyrecsurv.parametric.penal.laws import Law
+from pyrecsurv.parametric.penal.levels import Frailty, Levels
 from pyrecsurv.parametric.penal.process import Process
 
 EVENTS = ("Recurrent", "Terminal")
@@ -25,21 +25,15 @@ class Estimate:
     processes: tuple[Process, ...]
     slices: tuple[slice, ...]
     kept: tuple[Bools, ...]  # The covariates that are not aliased.
-    law: Law
+    levels: Levels
+    roles: tuple[int, ...]  # Of the last parameters, which are the frailties'.
+    names: dict[int, str]  # By role, of those and of any that went with a variance of 0.
     parameters: Floats
     covariance: Floats
 
     @property
-    def theta(self) -> float:
-        return float(np.exp(self._frailty[0])) if len(self._frailty) else 0.0
-
-    @property
-    def alpha(self) -> float:
-        return float(self._frailty[1]) if len(self._frailty) > 1 else 1.0
-
-    @property
-    def _frailty(self) -> Floats:
-        return self.parameters[self.slices[-1].stop :]
+    def frailty(self) -> Frailty:
+        return Frailty.of(self.roles, self.parameters)
 
     def predictor(self, side: int, x: Floats) -> Floats:
         """The log hazard ratio against an average row."""

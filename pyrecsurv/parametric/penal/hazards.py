@@ -10,8 +10,9 @@ from pyrecsurv.data.spells import Spells
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, counted, listing
 from pyrecsurv.numerics.linalg import crossprod, independent_columns
 from pyrecsurv.parametric.penal.baselines import Baseline, Splines, Steps, Weibull
-from pyrecsurv.parametric.penal.design import PenalDesign, Side
+from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.process import Process
+from pyrecsurv.parametric.penal.sides import Side
 
 HAZARDS = {
     "Splines": "penalised splines on equidistant knots",
@@ -40,6 +41,10 @@ class Hazards:
         for name, value in given.items():
             if value is not None and not (steps if name == "nb_int" else splines):
                 raise InputError(f"{name} has no use with hazard={kind!r}. Remove it, or choose another hazard.")
+        if cross_validation and (design.intervals or design.weights is not None):
+            raise InputError("cross_validation cannot go with SurvIC() or wts(). Give kappa.")
+        if design.intervals and kind.endswith("-per"):
+            raise InputError(f"hazard={kind!r} needs the times of the events, which SurvIC() lacks. Choose another.")
         if splines:
             if n_knots is None:
                 raise InputError("A spline hazard needs n_knots, from 4 to 20. Start with 7, or choose another hazard.")

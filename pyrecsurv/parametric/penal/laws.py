@@ -13,7 +13,7 @@ from scipy import special
 from pyrecsurv.arrays import Floats
 from pyrecsurv.numerics.quadrature import Moments, Rule, frailty_moments
 
-A, B, LOG_VARIANCE, ALPHA = range(4)  # What the derivatives are taken in.
+A, B, LOG_VARIANCE, ALPHA, LOG_OUTER, KSI = range(6)  # What derivatives are taken in. The last two need a mixture.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Law:
             return _gamma(events, a, variance)
         k = 1 / variance
         moments = self.moments(events, deaths, a, b, variance, alpha)
-        constant, slope, bend = self._normaliser(k)
+        constant, slope, bend = self.normaliser(k)
         # A gradient is the mean of the exponent's, and a Hessian adds the covariance of that to its own mean.
         factors = np.array([-1.0, -1.0, k, 1.0])
         gradient = factors[:, None] * moments.means[:4]
@@ -54,7 +54,7 @@ class Law:
         alpha = alpha if b.any() or deaths.any() else 0.0
         return frailty_moments(events, deaths, a, b, 1 / variance, alpha, self.kind == "Gamma", self.rule)
 
-    def _normaliser(self, k: float) -> tuple[float, float, float]:
+    def normaliser(self, k: float) -> tuple[float, float, float]:
         """The constant of the log density at the precision k, and two derivatives in the log variance."""
         normal = np.log(k / (2 * np.pi)) / 2
         if self.kind == "LogN":

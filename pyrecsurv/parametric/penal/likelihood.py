@@ -1,8 +1,10 @@
-"""The penalised marginal likelihood of a shared or a joint frailty model, with its gradient and Hessian."""
+"""The penalised marginal likelihood of a frailty model, with its gradient and Hessian."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, cycle
+from typing import Self
 
 import numpy as np
 
@@ -11,79 +13,93 @@ from pyrecsurv.data.spells import Spells
 from pyrecsurv.numerics.linalg import crossprod, project
 from pyrecsurv.numerics.newton import DensePoint
 from pyrecsurv.parametric.penal.baselines import Splines
-from pyrecsurv.parametric.penal.laws import ALPHA, LOG_VARIANCE, A, B, Law
+from pyrecsurv.parametric.penal.design import PenalDesign
+from pyrecsurv.parametric.penal.laws import A, B
+from pyrecsurv.parametric.penal.levels import Frailty, Levels
+from pyrecsurv.parametric.penal.mixture import Mixed
 from pyrecsurv.parametric.penal.process import Expected, Load, Process
 
 
 class Likelihood:
-    """The parameters are those of each process, then the log variance, then alpha.
+    """The parameters are those of each process, and then those of the frailties that `roles` lists.
 
-    The last two may be left off: the model then has no frailty, or an alpha of 1. With `truncated`, a cluster
-    is at risk from time 0, and its likelihood is divided by the chance that all its members lasted until entry.
+    A variance that is not among them is 0, and a power is 1. Where the design is truncated, a cluster is at risk
+    from time 0, and its likelihood is divided by the chance that all its members lasted until entry.
     """
 
-    def __init__(self, processes: Sequence[Process], clusters: int, law: Law, truncated: bool = False) -> None:
-        self.processes, self.clusters, self.law = processes, clusters, law
+    def __init__(self, design: PenalDesign, processes: Sequence[Process], levels: Levels) -> None:
+        self.processes, self.levels, self.roles = processes, levels, tuple[int, ...]()
+        self.weights = weights = np.ones(len(design.ids)) if design.weights is None else design.weights
         ends = list(accumulate((process.size for process in processes), initial=0))
         self.slices, self.size = list(map(slice, ends, ends[1:])), ends[-1]
-        self.before_entry = None
-        if truncated:
-            (process,) = processes
-            spells = process.spells
-            assert spells.start is not None
-            self.loads = [Load(process, Spells(None, spells.stop, spells.event), clusters)]
-            self.before_entry = Load(process, Spells(None, spells.start, np.zeros_like(spells.event)), clusters)
-        else:
-            self.loads = [Load(process, process.spells, clusters) for process in processes]
         self.bends = [p.baseline.bends() if isinstance(p.baseline, Splines) else np.zeros(0) for p in processes]
+
+        spells, lower = processes[0].spells, design.sides[0].lower
+        none, start = np.zeros_like(spells.event), None if design.truncated else spells.start
+        parts = [Spells(start, spells.stop, spells.event), *(process.spells for process in processes[1:])]
+        self.counts = [np.bincount(p.cluster, p.spells.event, len(weights)).astype(float) for p in processes]
+        if lower is not None:
+            parts = [Spells(None, lower, none), Spells(lower, spells.stop, none)]
+            self.counts.insert(0, 0 * weights)
+        self.loads = [Load(process, part, weights) for process, part in zip(cycle(processes), parts)]
+        self.before_entry = None
+        if design.truncated and spells.start is not None:
+            self.before_entry = Load(processes[0], Spells(None, spells.start, none), weights)
+
+    def estimating(self, roles: Iterable[int]) -> Self:
+        other = copy(self)
+        other.roles = tuple(sorted(roles))
+        return other
 
     def at(self, parameters: Floats) -> "Position":
         with np.errstate(all="ignore"):  # A trial step may overflow, and is then turned down.
             return Position(self, parameters)
 
-    def frailty_at(self, parameters: Floats) -> tuple[float, float]:
-        """The variance and alpha."""
-        rest = parameters[self.size :]
-        return float(np.exp(rest[0])) if len(rest) else 0.0, float(rest[1]) if len(rest) > 1 else 1.0
-
 
 class Marginal:
-    """The sum over the clusters of their log-likelihood under some loads."""
+    """The sum over the units of their log-likelihood under some loads: for a, and perhaps for b."""
 
-    def __init__(self, likelihood: Likelihood, loads: Sequence[Load], parameters: Floats) -> None:
-        self.size, self.slices = len(parameters), likelihood.slices
+    def __init__(self, likelihood: Likelihood, loads: Sequence[Load], counts: list[Floats], parameters: Floats) -> None:
+        self.size, self.weights = len(parameters), likelihood.weights
+        self.slices = [own for own, _ in zip(cycle(likelihood.slices), loads)]
         self.expected = [Expected(load, parameters[own]) for load, own in zip(loads, self.slices, strict=True)]
-        self.frailty = list(zip((LOG_VARIANCE, ALPHA), range(likelihood.size, self.size), strict=False))
-        none = np.zeros(likelihood.clusters)
-        self.counts = [*(load.events for load in loads), none][:2]
-        self.totals = [*(expected.totals for expected in self.expected), none][:2]
-        self.integral = likelihood.law.integral(
-            self.counts[A], self.counts[B], self.totals[A], self.totals[B], *likelihood.frailty_at(parameters)
-        )
-        self.value = float(self.integral.values.sum() + sum(expected.log_hazards for expected in self.expected))
+        self.frailty = list(enumerate(likelihood.roles, likelihood.size))
+        none = 0 * self.weights
+        events, deaths, *_ = *counts, none, none
+        a, b, *_ = *(expected.totals for expected in self.expected), none
+        self.integral = likelihood.levels.integral(events, deaths, a, b, Frailty.of(likelihood.roles, parameters))
+        self.value = float((self.weights * self.integral.values).sum() + sum(e.log_hazards for e in self.expected))
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """By the chain rule through the expected counts, the log variance and alpha."""
+        """By the chain rule through the expected counts and the frailties' parameters."""
         gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
-        links = []
+        slopes, bends, links = self.integral.gradient * self.weights, self.integral.hessian, []
         for inner, own, expected in zip((A, B), self.slices, self.expected, strict=False):
-            gradient[own] = expected.event_gradient
-            hessian[own, own] = expected.curvature(self.integral.gradient[inner])
+            gradient[own] += expected.event_gradient
+            hessian[own, own] += expected.curvature(slopes[inner])
             links.append((inner, own, expected.jacobian))
-        links += [(inner, slice(at, at + 1), np.ones((1, len(self.totals[A])))) for inner, at in self.frailty]
+        links += [(inner, slice(at, at + 1), np.ones((1, len(self.weights)))) for at, inner in self.frailty]
         for position, (inner, own, jacobian) in enumerate(links):
-            gradient[own] += project(jacobian, self.integral.gradient[inner])
-            for other, theirs, their_jacobian in links[position:] if self.frailty else ():
-                hessian[own, theirs] += crossprod(jacobian, their_jacobian * self.integral.hessian[inner, other])
-                hessian[theirs, own] = hessian[own, theirs].T
+            gradient[own] += project(jacobian, slopes[inner])
+            for other, theirs, their_jacobian in links[position:]:
+                if bends[inner, other].any():
+                    block = crossprod(jacobian, their_jacobian * (bends[inner, other] * self.weights))
+                    hessian[own, theirs] += block
+                    hessian[theirs, own] += block.T * (other != inner)
+        if isinstance(self.integral, Mixed):
+            spread = np.zeros((self.size, self.integral.spread[A].shape[0]))
+            for inner, own, jacobian in links:
+                spread[own] += (self.integral.spread[inner] @ (jacobian * np.sqrt(self.weights)).T).T
+            hessian += crossprod(spread, spread)
         return gradient, hessian
 
 
 class Position(DensePoint):
     def __init__(self, likelihood: Likelihood, parameters: Floats) -> None:
         self.likelihood, self.parameters = likelihood, parameters
-        self.observed = Marginal(likelihood, likelihood.loads, parameters)
-        self.entry = likelihood.before_entry and Marginal(likelihood, [likelihood.before_entry], parameters)
+        self.frailty = Frailty.of(likelihood.roles, parameters)
+        self.observed = Marginal(likelihood, likelihood.loads, likelihood.counts, parameters)
+        self.entry = likelihood.before_entry and Marginal(likelihood, [likelihood.before_entry], [], parameters)
         self.loglik = self.observed.value - (self.entry.value if self.entry else 0.0)
         self.value = self.loglik - sum(float(bend @ bend) for bend, _, _ in self._penalties())
 

@@ -21,13 +21,21 @@ from pyrecsurv.origin import remembered
 from pyrecsurv.parametric.penal.assembly import assembled, coefficient_names
 from pyrecsurv.parametric.penal.design import PenalDesign, penal_design
 from pyrecsurv.parametric.penal.hazards import Hazards
-from pyrecsurv.parametric.penal.laws import Law
+from pyrecsurv.parametric.penal.laws import ALPHA, KSI, LOG_OUTER, LOG_VARIANCE, Law
+from pyrecsurv.parametric.penal.levels import Frailty, Kind, Levels
 from pyrecsurv.parametric.penal.likelihood import Likelihood
 from pyrecsurv.parametric.penal.process import Process
 from pyrecsurv.parametric.penal.result import PenalFit
 from pyrecsurv.parametric.penal.search import LEAST_VARIANCE, MOST_ALPHA, MOST_VARIANCE, Controls, search
 from pyrecsurv.parametric.penal.smoothing import cross_validated
 from pyrecsurv.results import announce
+
+NEEDS = {
+    "theta": "a frailty: add cluster(id)",
+    "eta": "a second frailty: subcluster(), or joint_general=True",
+    "alpha": "a joint model that estimates alpha",
+    "ksi": "a joint nested model that estimates ksi",
+}
 
 
 @remembered
@@ -38,6 +46,7 @@ def frailty_penal(
     formula_terminal_event: str | None = None,
     recurrent_ag: bool = False,
     cross_validation: bool = False,
+    joint_general: bool = False,
     n_knots: int | None = None,
     kappa: Any = None,
     maxit: int = 300,
@@ -46,54 +55,59 @@ def frailty_penal(
     rand_dist: Literal["Gamma", "LogN"] = "Gamma",
     nb_gh: int | None = None,
     nb_gl: int | None = None,
+    initialize: bool = True,
     init_b: Any = None,
     init_theta: float | None = None,
     init_alpha: float | None = None,
     alpha: Literal["None"] | None = None,
+    init_ksi: float | None = None,
+    ksi: Literal["None"] | None = None,
+    init_eta: float | None = None,
     lim_param: float = 1e-3,
     lim_logl: float = 1e-3,
     lim_deriv: float = 1e-3,
     **unsupported: object,
 ) -> PenalFit:
-    """Fit a shared or a joint frailty model, as R's frailtypack::frailtyPenal does.
+    """Fit a shared, nested or joint frailty model, as R's frailtypack::frailtyPenal does.
 
-    cluster(id) in the formula gives the frailty. terminal(death), with `formula_terminal_event`, makes the model
-    joint. `hazard` is "Splines" or "Splines-per" (with `n_knots`, and `kappa` or `cross_validation`),
-    "Piecewise-equi" or "Piecewise-per" (with `nb_int`), or "Weibull". Surv(start, stop, event) is the calendar
-    scale with `recurrent_ag`, and left truncation without. The text alpha="None" fixes alpha at 1.
+    cluster(id) in the formula gives the frailty, and subcluster() a second one within it. terminal(death), with
+    `formula_terminal_event`, makes the model joint; that may have num.id(), wts() or `joint_general` too.
+    `hazard` is "Splines" or "Splines-per" (with `n_knots`, and `kappa` or `cross_validation`), "Piecewise-equi" or
+    "Piecewise-per" (with `nb_int`), or "Weibull". Surv(start, stop, event) is the calendar scale with `recurrent_ag`,
+    and left truncation without. SurvIC(lower, upper, event) is interval censoring. As in R, the text "None" fixes
+    `alpha` at 1, and `ksi` at 0.
 
     Integrals are adaptive, unless `nb_gl` or `nb_gh` asks for frailtypack's fixed rule. The search always goes to
     the maximum, so the `lim_` thresholds matter only below 1e-8.
     """
     refuse_arguments(frailty_penal, unsupported)
-    check_flag("recurrent_ag", recurrent_ag)
+    for name, flag in {"recurrent_ag": recurrent_ag, "joint_general": joint_general, "initialize": initialize}.items():
+        check_flag(name, flag)
     check_whole("maxit", maxit, 1)
     check_choice("alpha", alpha, [None, "None"])
+    check_choice("ksi", ksi, [None, "None"])
     limits = {"lim_param": lim_param, "lim_logl": lim_logl, "lim_deriv": lim_deriv}
     for name, limit in limits.items():
         check_fraction(name, limit)
-    design = penal_design(formula, formula_terminal_event, as_frame(data), bool(recurrent_ag))
-    frailty, free_alpha = design.cluster_term is not None, design.joint and alpha is None
-    _refuse_unless(frailty, "a frailty: add cluster(id)", init_theta=init_theta)
-    _refuse_unless(design.joint, "a joint model", alpha=alpha)
-    _refuse_unless(free_alpha, "a joint model that estimates alpha", init_alpha=init_alpha)
-    law = _law(design, rand_dist, nb_gl, nb_gh)
+    design = penal_design(formula, formula_terminal_event, as_frame(data), bool(recurrent_ag), bool(joint_general))
+    names = _frailty_names(design, alpha, ksi)
+    start = _initial_frailty(names, theta=init_theta, eta=init_eta, alpha=init_alpha, ksi=init_ksi)
+    kind: Kind = "general" if design.general else "intervals" if design.intervals else "terminal" if ksi else "plain"
+    levels = Levels(_law(design, rand_dist, nb_gl, nb_gh), design.outer and design.outer[0], kind)
     hazards = Hazards.read(design, hazard, n_knots, kappa, nb_int, cross_validation)
 
     processes, kept = hazards.processes(design)
     chosen = [cross_validated(process) if hazards.cross_validation else (process, True) for process in processes]
     processes, peaked = [process for process, _ in chosen], all(peak for _, peak in chosen)
     controls = Controls(
-        frailty=frailty,
-        free_alpha=free_alpha,
+        names=names,
         maxit=maxit,
         precision=min(1e-8, *limits.values()),
         effects=_initial_effects(init_b, design, processes, kept),
-        theta=_initial("init_theta", init_theta, 0.5, LEAST_VARIANCE, MOST_VARIANCE),
-        alpha=_initial("init_alpha", init_alpha, 1.0, -MOST_ALPHA, MOST_ALPHA),
+        frailty=start,
+        initialize=bool(initialize),
     )
-    likelihood = Likelihood(processes, len(design.ids), law, design.truncated)
-    fit = assembled(design, hazards, kept, search(likelihood, controls), controls, peaked)
+    fit = assembled(design, hazards, kept, search(Likelihood(design, processes, levels), controls), controls, peaked)
     announce(fit)
     return fit
 
@@ -104,11 +118,33 @@ def _refuse_unless(applies: bool, need: str, **given: object) -> None:
             raise InputError(f"{name} has no use here. It needs {need}.")
 
 
+def _frailty_names(design: PenalDesign, alpha: str | None, ksi: str | None) -> dict[int, str]:
+    """By role, the parameters to estimate."""
+    nested = design.specials.subcluster is not None
+    _refuse_unless(design.joint, "a joint model", alpha=alpha)
+    _refuse_unless(design.joint and nested, "a joint model with subcluster()", ksi=ksi)
+    if design.specials.cluster is None:
+        return {}
+    if design.intervals:
+        return {LOG_OUTER: "theta"}
+    if design.general:
+        return {LOG_VARIANCE: "theta", LOG_OUTER: "eta"}
+    if nested and not design.joint:
+        return {LOG_OUTER: "theta", LOG_VARIANCE: "eta"}
+    wanted = {"theta": True, "alpha": design.joint and alpha is None, "eta": nested, "ksi": nested and ksi is None}
+    return {
+        role: name for role, name in zip((LOG_VARIANCE, ALPHA, LOG_OUTER, KSI), wanted, strict=True) if wanted[name]
+    }
+
+
 def _law(design: PenalDesign, kind: Literal["Gamma", "LogN"], nb_gl: int | None, nb_gh: int | None) -> Law:
     check_choice("rand_dist", kind, ["Gamma", "LogN"])
-    if kind == "LogN" and design.cluster_term is None:
+    if kind == "LogN" and design.specials.cluster is None:
         raise InputError("rand_dist='LogN' needs a frailty. Add cluster(id) to the formula.")
-    _refuse_unless(kind == "Gamma" and design.joint, "a joint model with a gamma frailty", nb_gl=nb_gl)
+    if kind == "LogN" and (design.general or design.specials.subcluster):
+        raise InputError("A nested or a general joint model has gamma frailties. Leave out rand_dist.")
+    integrated = design.joint or design.specials.subcluster is not None
+    _refuse_unless(kind == "Gamma" and integrated, "a joint or nested model with a gamma frailty", nb_gl=nb_gl)
     _refuse_unless(kind == "LogN", "rand_dist='LogN'", nb_gh=nb_gh)
     for name, size, rule in (("nb_gl", nb_gl, laguerre_rule), ("nb_gh", nb_gh, hermite_rule)):
         if size is not None:
@@ -117,10 +153,14 @@ def _law(design: PenalDesign, kind: Literal["Gamma", "LogN"], nb_gl: int | None,
     return Law(kind)
 
 
-def _initial(name: str, value: float | None, default: float, least: float, most: float) -> float:
-    if value is not None and not (isinstance(value, Real) and least <= value <= most):
-        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
-    return default if value is None else float(value)
+def _initial_frailty(names: dict[int, str], **given: float | None) -> Frailty:
+    for name, value in given.items():
+        _refuse_unless(name in names.values(), NEEDS[name], **{f"init_{name}": value})
+        least, most = (LEAST_VARIANCE, MOST_VARIANCE) if name in ("theta", "eta") else (-MOST_ALPHA, MOST_ALPHA)
+        if value is not None and not (isinstance(value, Real) and least <= value <= most):
+            raise InputError(f"init_{name} must be a number from {least:g} to {most:g}, not {value!r}.")
+    chosen = {role: float(value) for role, name in names.items() if (value := given[name]) is not None}
+    return Frailty(*({LOG_VARIANCE: 0.5, ALPHA: 1.0, LOG_OUTER: 0.5, KSI: 1.0} | chosen).values())
 
 
 def _initial_effects(given: Any, design: PenalDesign, processes: list[Process], kept: list[Bools]) -> Floats | None:

@@ -1,6 +1,7 @@
 """Predictions for new subjects: conditional on a frailty, or averaged over it given what is known."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,7 @@ from pyrecsurv.data.tables import Table, as_frame
 from pyrecsurv.errors import InputError
 from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.estimate import Estimate
-from pyrecsurv.parametric.penal.laws import Law
-from pyrecsurv.parametric.penal.subjects import Past, Rows, Subjects, as_times
+from pyrecsurv.parametric.penal.subjects import Factors, Past, Rows, Subjects, as_times
 
 # What each prediction of a joint model knows of the recurrences up to t: R's pred1, pred2, pred3 and pred1_rec.
 QUESTIONS = (("Terminal", "exactly"), ("Terminal", "at least"), ("Terminal", "ignored"), ("Recurrent", "exactly"))
@@ -39,7 +39,7 @@ def window_probabilities(
     t: Any,
     window: Any,
     event: str,
-    frailties: Floats | None,
+    frailties: Factors | None,
     level: float,
 ) -> pd.DataFrame:
     if frailties is not None and design.joint:
@@ -84,11 +84,12 @@ def _expected(estimate: Estimate, side: int, rows: Rows, chosen: Ints, start: Fl
 
 
 def _log_mean(estimate: Estimate, events: Floats, a: Floats, b: Floats) -> Floats:
-    """log E[u^events exp(-a u - b u^alpha)], always by exact integrals; missing where a or b is."""
+    """log E[u^events exp(-a u - b u^alpha)] for new units in new clusters, exactly; missing where a or b is."""
     known, found = np.isfinite(a + b), np.full(len(a), np.nan)
     if known.any():
-        counts, law = events[known], Law(estimate.law.kind)
-        found[known] = law.integral(counts, 0 * counts, a[known], b[known], estimate.theta, estimate.alpha).values
+        counts, levels = events[known], replace(estimate.levels.exact, groups=np.arange(known.sum()))
+        with np.errstate(all="ignore"):
+            found[known] = levels.integral(counts, 0 * counts, a[known], b[known], estimate.frailty).values
     return found
 
 

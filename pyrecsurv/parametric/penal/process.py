@@ -89,18 +89,18 @@ class _Stratum:
 class Load:
     """Some spells of a process, ready to be summed by cluster."""
 
-    def __init__(self, process: Process, spells: Spells, clusters: int) -> None:
+    def __init__(self, process: Process, spells: Spells, weights: Floats) -> None:
+        """Each cluster has a weight. It counts in the log hazards of the events, and not in the expected counts."""
+        clusters = len(weights)
         self.size, self.hazards, self.clusters = process.size, process.baseline.size, clusters
-        self.events = np.bincount(process.cluster, spells.event, clusters).astype(float)
         self.strata = []
         for stratum in range(process.n_strata):
             rows = np.flatnonzero(process.strata == stratum)
             own, x = spells.take(rows), np.ascontiguousarray(process.x[:, rows])
-            exposure = process.baseline.over(own.start, own.stop, own.stop[own.event])
+            counted = weights[process.cluster[rows]] * own.event
+            exposure = process.baseline.over(own.start, own.stop, own.stop[own.event], counted[own.event])
             columns = np.r_[process.hazard_of(stratum), process.effects]
-            self.strata.append(
-                _Stratum(columns, exposure, x, process.cluster[rows], project(x, own.event.astype(float)))
-            )
+            self.strata.append(_Stratum(columns, exposure, x, process.cluster[rows], project(x, counted)))
 
 
 class Expected:

@@ -1,4 +1,4 @@
-"""A fitted shared or joint frailty model."""
+"""A fitted shared, nested or joint frailty model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.arrays import Floats
+from pyrecsurv.arrays import Floats, Ints
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction, refuse_arguments
 from pyrecsurv.parametric.penal.baselines import Linear
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PREFIXES = ("", "terminal:")  # Of the coefficients' names.
+TESTS = {"theta": "frailty variance", "eta": "eta"}  # The row of each variance's test.
 CURVES = {"Hazard": "hazard", "Cumulative": "cumhaz", "Survival": "survival"}
 
 
@@ -40,14 +41,20 @@ class PenalFit(Fit):
     theta_se: float | None
     alpha: float | None
     alpha_se: float | None
+    eta: float | None  # The variance of the second frailty.
+    eta_se: float | None
+    ksi: float | None
+    ksi_se: float | None
     kappa: tuple[float, ...] | None
     frailties: pd.Series | None  # Each cluster's factor on the hazard: its mean, given the data.
+    subcluster_frailties: pd.Series | None  # The further factor of each subcluster.
     tests: pd.DataFrame
     iterations: int
     _design: PenalDesign
     _hazards: Hazards
     _estimate: Estimate
-    _multipliers: Floats  # Each cluster's mean factor on the hazard of each kind of event.
+    _multipliers: Floats  # Each unit's mean factor on the hazard of each kind of event.
+    _cluster_multipliers: Floats  # That of a new unit in each cluster.
 
     @property
     def knots(self) -> dict[str, Floats]:
@@ -122,7 +129,7 @@ class PenalFit(Fit):
         check_choice("event", event, EVENTS[: len(self._design.sides)])
         check_flag("conditional", conditional)
         side = EVENTS.index(event)
-        rows = Rows.of(self._design, side, newdata, self._multipliers[side] if conditional else None)
+        rows = Rows.of(self._design, side, newdata, self._factors(side) if conditional else None)
         return predicted(self._estimate, side, rows, type, times)
 
     def prediction(
@@ -143,14 +150,16 @@ class PenalFit(Fit):
         check_choice("event", event, ["Both", *EVENTS[: len(self._design.sides)]])
         check_flag("conditional", conditional)
         check_fraction("level", level)
-        frailties = self._multipliers[0] if conditional else None
+        frailties = self._factors(0) if conditional else None
         return window_probabilities(self._design, self._estimate, data, t, window, event, frailties, level)
 
     def residuals(self, type: str = "martingale", *, event: str = "Recurrent", **unsupported: object) -> pd.Series:
-        """Each cluster's events less those expected at its frailty; each row's, where there is no cluster."""
+        """Events less those expected at the frailty: by subcluster, else by cluster, else by row."""
         refuse_arguments(self.residuals, unsupported)
         check_choice("type", type, ["martingale"])
         check_choice("event", event, EVENTS[: len(self._design.sides)])
+        if self._design.intervals:
+            raise InputError("Martingale residuals need the times of the events, which SurvIC() lacks.")
         side, estimate = EVENTS.index(event), self._estimate
         rows = self._design.sides[side]
         exposure = estimate.cumulative(side, rows.strata, rows.spells.stop)
@@ -159,9 +168,12 @@ class PenalFit(Fit):
         expected = exposure * np.exp(estimate.predictor(side, rows.x)) * self._multipliers[side][rows.cluster]
         return pd.Series(np.bincount(rows.cluster, rows.spells.event - expected), index=self._design.ids, name=type)
 
+    def _factors(self, side: int) -> tuple[Floats, Floats]:
+        return self._multipliers[side], self._cluster_multipliers[side]
+
     def _contains(self, other: "PenalFit") -> bool:
         """Whether `other`, a fit to the same rows with the same kind of hazard, is a special case of this one."""
-        if (self.theta is None and other.theta is not None) or other._free_alpha > self._free_alpha:
+        if self._design.intervals != other._design.intervals or not self._has_frailties_of(other):
             return False
         for own, theirs in zip(self._estimate.processes, other._estimate.processes, strict=True):
             span = np.vstack([own.x, np.eye(own.n_strata)[:, own.strata]]).T
@@ -172,9 +184,31 @@ class PenalFit(Fit):
                 return False
         return True
 
+    def _has_frailties_of(self, other: "PenalFit") -> bool:
+        own, theirs = self._design, other._design
+        weights = [1.0 if d.weights is None else d.weights[d.sides[0].cluster] for d in (own, theirs)]
+        if np.any(weights[0] != weights[1]):
+            return False
+        return all(
+            any(np.array_equal(groups, rows) and allowed >= acts for rows, allowed in self._levels)
+            for groups, acts in other._levels
+        )
+
     @property
-    def _free_alpha(self) -> bool:
-        return "alpha" in self.tests.index
+    def _levels(self) -> list[tuple[Ints, set[str]]]:
+        """For each frailty: every row's group, and the ways in which it may act on the two kinds of event."""
+        design, free = self._design, set(self.tests.index)
+        unit, levels = design.sides[0].cluster, []
+        if self.theta is not None and not design.intervals:
+            levels.append((pd.factorize(unit)[0], {"plain", "alpha"} if "alpha" in free else {"plain"}))
+        if design.outer is not None:
+            acts = {"plain", "terminal", "ksi"} if "ksi" in free else {str(self._estimate.levels.kind)}
+            levels.append((pd.factorize(design.outer[0][unit])[0], acts))
+        return levels
+
+    @property
+    def _random_effects(self) -> int:
+        return len(self._levels)
 
     def _by_baseline(self, table: Callable[[int, int], pd.DataFrame], event: str = "Both") -> pd.DataFrame:
         if event == "Terminal" and not self._design.joint:

@@ -9,6 +9,8 @@ from pyrecsurv.arrays import Bools, Floats
 from pyrecsurv.errors import counted, listing
 from pyrecsurv.numerics.linalg import inverse, is_positive_definite
 from pyrecsurv.numerics.newton import Optimum, maximise
+from pyrecsurv.parametric.penal.laws import LOG_OUTER, LOG_VARIANCE
+from pyrecsurv.parametric.penal.levels import POWERS, Frailty
 from pyrecsurv.parametric.penal.likelihood import Likelihood, Position
 
 LEAST_VARIANCE, MOST_VARIANCE, MOST_ALPHA = 1e-6, 100.0, 20.0
@@ -16,19 +18,18 @@ LEAST_VARIANCE, MOST_VARIANCE, MOST_ALPHA = 1e-6, 100.0, 20.0
 
 @dataclass(frozen=True)
 class Controls:
-    frailty: bool
-    free_alpha: bool
+    names: dict[int, str]  # Of the frailties' parameters that are estimated, by role.
     maxit: int
     precision: float
     effects: Floats | None  # Starting values; the effects are those of the scaled covariates.
-    theta: float
-    alpha: float
+    frailty: Frailty
+    initialize: bool  # Whether a model with two frailties starts from that with the inner one.
 
 
 @dataclass(frozen=True)
 class Search:
     optimum: Optimum[Position]
-    without_frailty: float  # The penalised log-likelihood at a variance of 0.
+    without: dict[int, float]  # For each variance, the highest penalised log-likelihood with it at 0.
     iterations: int
 
     @property
@@ -38,7 +39,7 @@ class Search:
     @cached_property
     def free(self) -> Bools:
         """All parameters but the baselines' coefficients that ended at 0."""
-        lower, _ = _bounds(self.point.likelihood, len(self.point.parameters))
+        lower, _ = _bounds(self.point.likelihood)
         return np.asarray((lower != 0) | (self.point.parameters > 0))
 
     @cached_property
@@ -47,11 +48,9 @@ class Search:
         found[block] = inverse(self.point.information[block])
         return found
 
-    def doubts(self, names: list[str], maxit: int) -> tuple[list[str], list[str]]:
+    def doubts(self, names: list[str], controls: Controls) -> tuple[list[str], list[str]]:
         """Why the estimates should not be used, and the coefficients that drift. `names` are those of the effects."""
-        likelihood, parameters = self.point.likelihood, self.point.parameters
-        variance, alpha = likelihood.frailty_at(parameters)
-        effects = effect_positions(likelihood)
+        (variance, alpha, outer, ksi), effects = self.point.frailty, effect_positions(self.point.likelihood)
         # At a finite maximum the last step is a vanishing share of the standard error; in a drift it stays near 1.
         drifts = self.optimum.drifting & (self.optimum.converged | (np.diag(self.covariance) > 1e6))
         infinite = [name for name, at in zip(names, effects, strict=True) if drifts[at]]
@@ -61,7 +60,13 @@ class Search:
                 'recurrences show too little frailty to tell its effect on the terminal event. Pass alpha="None", or '
                 "fit the two events separately."
             ], infinite
-        if variance >= 0.999 * MOST_VARIANCE:
+        if abs(ksi) >= MOST_ALPHA:
+            return [
+                f"ksi has no finite estimate: it reached {ksi:g} with eta at {outer:.2g}. The clusters differ too "
+                "little in the terminal event to tell their effect on the recurrences from it. Leave out "
+                "subcluster() and cluster by subject, or fit the nested model of the recurrences alone."
+            ], infinite
+        if max(variance, outer) >= 0.999 * MOST_VARIANCE:
             return [
                 f"The frailty variance has no finite estimate: it reached the limit of {MOST_VARIANCE:g}. Check the "
                 "clusters; nearly all events may be in a few of them."
@@ -72,7 +77,7 @@ class Search:
                 "when a group has no event. Merge or remove that group."
             ], infinite
         if not self.optimum.converged:
-            ran_out = self.optimum.iterations >= maxit
+            ran_out = self.optimum.iterations >= controls.maxit
             why = "It was still rising: raise maxit" if ran_out else "No step raises it: try other starting values"
             return [
                 f"The likelihood did not converge in {counted(self.optimum.iterations, 'iteration')}. {why}, or fit a "
@@ -87,20 +92,33 @@ class Search:
 
 
 def search(likelihood: Likelihood, controls: Controls) -> Search:
-    """Fit the model with no frailty, and climb from there."""
+    """Fit the model with no frailty. Climb from there with each frailty alone, and then with both."""
     start = np.concatenate([process.start for process in likelihood.processes])
     if controls.effects is not None:
         start[effect_positions(likelihood)] = controls.effects
-    plain = _climb(likelihood, start, controls)
-    if not controls.frailty:
-        return Search(plain, plain.point.value, plain.iterations)
-    frailty = [np.log(controls.theta), controls.alpha][: 1 + controls.free_alpha]
-    full = _climb(likelihood, np.r_[plain.point.parameters, frailty], controls)
-    vanished = likelihood.frailty_at(full.point.parameters)[0] < 1.001 * LEAST_VARIANCE
-    no_gain = full.converged and full.point.value <= plain.point.value + 1e-9
-    # A fixed rule is far from the integral at a small variance, so its likelihood is not comparable.
-    best = plain if vanished or (no_gain and likelihood.law.rule is None) else full
-    return Search(best, plain.point.value, plain.iterations + full.iterations)
+    plain, variances = _climb(likelihood, start, controls), [role for role in POWERS if role in controls.names]
+    iterations = plain.iterations
+
+    def climbed(chosen: list[int], origin: Position, smaller: Optimum[Position]) -> Optimum[Position]:
+        """The fit with the `chosen` variances, unless it ends in the `smaller` one."""
+        nonlocal iterations
+        own = likelihood.estimating(r for role in chosen for r in (role, POWERS[role]) if r in controls.names)
+        values = [(origin.frailty if r in origin.likelihood.roles else controls.frailty).value(r) for r in own.roles]
+        frailty = [np.log(value) if role in POWERS else value for role, value in zip(own.roles, values, strict=True)]
+        full = _climb(own, np.r_[origin.parameters[: own.size], frailty], controls)
+        iterations += full.iterations
+        vanished = min(map(full.point.frailty.value, chosen)) < 1.001 * LEAST_VARIANCE
+        no_gain = full.converged and full.point.value <= smaller.point.value + 1e-9
+        # A fixed rule is far from the integral at a small variance, so its likelihood is not comparable.
+        return smaller if vanished or (no_gain and likelihood.levels.law.rule is None) else full
+
+    alone = [climbed([role], plain.point, plain) for role in variances]
+    if len(alone) < 2:
+        return Search(alone[0] if alone else plain, dict.fromkeys(variances, plain.point.value), iterations)
+    inner, outer = alone
+    sound = controls.initialize and inner.converged and abs(inner.point.frailty.alpha) < MOST_ALPHA
+    best = climbed(variances, (inner if sound else plain).point, max(alone, key=lambda fit: fit.point.value))
+    return Search(best, {LOG_VARIANCE: outer.point.value, LOG_OUTER: inner.point.value}, iterations)
 
 
 def effect_positions(likelihood: Likelihood) -> list[int]:
@@ -108,15 +126,16 @@ def effect_positions(likelihood: Likelihood) -> list[int]:
     return [at for process, own in pairs for at in range(likelihood.size)[own][process.effects]]
 
 
-def _bounds(likelihood: Likelihood, size: int) -> tuple[Floats, Floats]:
-    lower = np.concatenate([*(p.lower for p in likelihood.processes), [np.log(LEAST_VARIANCE), -MOST_ALPHA]])
-    upper = np.r_[np.full(likelihood.size, np.inf), np.log(MOST_VARIANCE), MOST_ALPHA]
-    return lower[:size], upper[:size]
+def _bounds(likelihood: Likelihood) -> tuple[Floats, Floats]:
+    is_variance = np.isin(likelihood.roles, list(POWERS))
+    least = np.where(is_variance, np.log(LEAST_VARIANCE), -MOST_ALPHA)
+    upper = np.r_[np.full(likelihood.size, np.inf), np.where(is_variance, np.log(MOST_VARIANCE), MOST_ALPHA)]
+    return np.concatenate([*(process.lower for process in likelihood.processes), least]), upper
 
 
 def _climb(likelihood: Likelihood, start: Floats, controls: Controls) -> Optimum[Position]:
-    lower, upper = _bounds(likelihood, len(start))
-    reach = np.concatenate([*(process.reach for process in likelihood.processes), [4.0, 4.0]])[: len(start)]
+    lower, upper = _bounds(likelihood)
+    reach = np.concatenate([*(process.reach for process in likelihood.processes), np.full(len(likelihood.roles), 4.0)])
     return maximise(
         likelihood.at,
         likelihood.at(start),

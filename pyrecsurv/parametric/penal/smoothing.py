@@ -19,7 +19,8 @@ class Smoother:
     def __init__(self, process: Process, stratum: int) -> None:
         assert isinstance(process.baseline, Splines)
         spells = process.spells.take(np.flatnonzero(process.strata == stratum))
-        self.exposure = process.baseline.over(spells.start, spells.stop, spells.stop[spells.event])
+        times = spells.stop[spells.event]
+        self.exposure = process.baseline.over(spells.start, spells.stop, times, np.ones(len(times)))
         self.start = self.coefficients = process.start[process.hazard_of(stratum)]
         self.at_risk = project(self.exposure.cumulative(self.start)[1], np.ones(len(spells)))
         self.bends = process.baseline.bends()

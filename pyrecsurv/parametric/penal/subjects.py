@@ -14,8 +14,12 @@ from pyrecsurv.errors import InputError, rows_named
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import read_surv
 from pyrecsurv.formula.syntax import names_in
-from pyrecsurv.formula.values import as_groups, on_known_levels
+from pyrecsurv.formula.values import on_known_levels
 from pyrecsurv.parametric.penal.design import PenalDesign
+from pyrecsurv.parametric.penal.sides import Groups, grouped
+from pyrecsurv.parametric.penal.specials import inside
+
+Factors = tuple[Floats, Floats]  # On the hazard: of each fitted unit, and of a new unit in each fitted cluster.
 
 
 def as_times(given: Any, name: str) -> Floats:
@@ -36,34 +40,40 @@ class Rows:
     frailty: Floats | None  # The factor on each row's hazard, where the prediction is given one.
 
     @classmethod
-    def of(cls, design: PenalDesign, side: int, newdata: Table, frailties: Floats | None = None) -> Self:
-        """With `frailties`, a row of a fitted cluster gets that cluster's, and any other row gets 1."""
+    def of(cls, design: PenalDesign, side: int, newdata: Table, frailties: Factors | None = None) -> Self:
+        """With `frailties`, a row gets that of its unit if that was fitted, else that of its cluster, and else 1."""
         own = design.sides[side]
         if newdata is None:
-            return cls(own.x, own.strata, own.index, None if frailties is None else frailties[own.cluster])
+            return cls(own.x, own.strata, own.index, None if frailties is None else frailties[0][own.cluster])
         data, term = as_frame(newdata, "newdata"), own.strata_term
         variables = own.coding.evaluate(data, [term] if term else [])
         strata = on_known_levels(variables[term], own.strata_labels, term).codes if term else np.zeros(len(data), int)
         frailty = None
         if frailties is not None:
             frailty = np.ones(len(data))
-            if clusters := _clusters(design, data):
-                groups, ids = clusters
-                fitted = np.append(_as_text(design.ids).get_indexer(_as_text(ids)), -1)[groups]
-                frailty = np.append(frailties, 1.0)[fitted]
+            levels = [(design.specials.unit[:1], design.cluster_ids, frailties[1])]
+            if design.specials.subcluster or design.general:
+                levels.append((design.specials.unit, design.ids, frailties[0]))
+            for terms, fitted_ids, factors in levels:
+                if found := _groups(design, data, terms):
+                    groups, ids = found
+                    fitted = np.append(_as_text(fitted_ids).get_indexer(_as_text(ids)), -1)[groups]
+                    frailty = np.where(fitted < 0, frailty, factors[fitted])
         return cls(own.coding.matrix(variables, data.index), strata, data.index, frailty)
 
 
 def _as_text(ids: pd.Index) -> pd.Index:
     """So that 7, 7.0 and the category "7" are one id."""
+    if isinstance(ids, pd.MultiIndex):
+        return pd.MultiIndex.from_arrays([_as_text(ids.get_level_values(level)) for level in (0, 1)])
     return pd.Index([str(int(one) if isinstance(one, float) and one.is_integer() else one) for one in ids])
 
 
-def _clusters(design: PenalDesign, data: pd.DataFrame) -> tuple[Ints, pd.Index] | None:
-    if design.cluster_term is None:
+def _groups(design: PenalDesign, data: pd.DataFrame, terms: list[str]) -> Groups | None:
+    nodes = {term: inside(design.sides[0].coding.terms.variables[term]) for term in terms}
+    if not nodes or not all(set(names_in(node)) <= set(data.columns) for node in nodes.values()):
         return None
-    node = design.sides[0].coding.terms.variables[design.cluster_term]
-    return as_groups(Scope(data).per_row(node)) if set(names_in(node)) <= set(data.columns) else None
+    return grouped({term: Scope(data).per_row(node) for term, node in nodes.items()}, terms)
 
 
 @dataclass(frozen=True)
@@ -87,9 +97,11 @@ class Subjects:
 
     @classmethod
     def of(cls, design: PenalDesign, data: pd.DataFrame) -> Self:
-        if design.cluster_term is None or design.truncated:
+        if design.specials.cluster is None or design.truncated or design.intervals:
             raise InputError("A prediction from earlier recurrences needs a frailty model of recurrent events.")
-        if (clusters := _clusters(design, data)) is None:
+        for term in design.specials.subject[1:]:
+            raise InputError(f"A prediction from histories is not available with {term}. predict() gives curves.")
+        if (clusters := _groups(design, data, design.specials.unit)) is None:
             raise InputError(f"This prediction uses each subject's spells, so the data need '{design.ids.name}'.")
         subject, ids = clusters
         values = read_surv(design.response, Scope(data)).values

@@ -1,11 +1,10 @@
-"""What a shared or a joint frailty model prints."""
+"""What a frailty model prints."""
 
-import numpy as np
 import pandas as pd
 
 from pyrecsurv.errors import counted
 from pyrecsurv.parametric.penal.hazards import HAZARDS
-from pyrecsurv.parametric.penal.result import PREFIXES, PenalFit
+from pyrecsurv.parametric.penal.result import PREFIXES, TESTS, PenalFit
 from pyrecsurv.printing import Block, number, p_value, rounded
 
 
@@ -20,34 +19,61 @@ def summary_blocks(fit: PenalFit) -> list[Block]:
 
 
 def _heading(fit: PenalFit) -> str:
-    design, law = fit._design, {"Gamma": "gamma", "LogN": "log-normal"}[fit._estimate.law.kind]
-    title = f"{'Joint' if design.joint else 'Shared'} {law} frailty model"
-    lines = [f"{title if design.cluster_term else 'Proportional hazards model'}: {fit.formula}"]
-    sizes = [counted(fit.n, "row"), counted(fit.n_events, "recurrence" if design.joint else "event")]
-    if design.cluster_term:
-        sizes.insert(1, counted(len(design.ids), "subject" if design.joint else "cluster"))
+    design, law = fit._design, {"Gamma": "gamma", "LogN": "log-normal"}[fit._estimate.levels.law.kind]
+    specials = design.specials
+    kinds = ["general"] * design.general + ["joint"] * design.joint + ["nested"] * bool(specials.subcluster)
+    title = f"{' '.join(kinds or ['shared']).capitalize()} {law} frailty model"
+    lines = [f"{title if specials.cluster else 'Proportional hazards model'}: {fit.formula}"]
+    sizes = [counted(fit.n, "row")]
+    if design.joint:
+        sizes.append(counted(len(design.sides[1].index), "subject"))
+    elif specials.subcluster:
+        sizes.append(counted(len(design.ids), "subcluster"))
+    if len(specials.subject) > design.joint:
+        sizes.append(counted(len(design.cluster_ids), "cluster"))
+    sizes.append(counted(fit.n_events, "recurrence" if design.joint else "event"))
     if fit.n_deaths is not None:
         lines.append(f"Terminal event: {design.terminal_formula}")
         sizes.append(counted(fit.n_deaths, "terminal event"))
     clock = "; calendar time" if design.calendar else "; gap time" if design.joint else ""
-    return "\n".join([*lines, f"{', '.join(sizes)}{clock}{'; left truncation' * design.truncated}."])
+    clock += "; interval censoring" * design.intervals + "; left truncation" * design.truncated
+    return "\n".join([*lines, f"{', '.join(sizes)}{clock}."])
 
 
 def _frailty(fit: PenalFit) -> str:
-    if fit.theta is None or fit.theta_se is None:
+    if fit.theta is None:
         return ""
-    if fit.theta == 0:
-        return "Frailty variance (theta): 0."
-    name = "Frailty variance" if fit._estimate.law.kind == "Gamma" else "Variance of the log frailty"
-    lines = [f"{name} (theta): {number(fit.theta)} (se {number(fit.theta_se)})."]
-    p = p_value(float(fit.tests["p_value"].iloc[0]))
-    p = f"p {p[0]} {p[1:]}" if p.startswith("<") else f"p = {p}"
-    if fit.alpha is not None and fit.alpha_se is not None:
-        value = "fixed at 1" if np.isnan(fit.alpha_se) else f"{number(fit.alpha)} (se {number(fit.alpha_se)}), {p}"
-        lines.append(f"Its power in the terminal hazard (alpha): {value}.")
-    if "frailty variance" in fit.tests.index:
-        lines.insert(1, f"Likelihood ratio against no frailty: {rounded(fit.tests['statistic'].iloc[0], 2)}, {p}.")
+    design = fit._design
+    if design.general:
+        whose = ["Variance of the frailty of both events", "Variance of the frailty of the recurrences alone"]
+    elif design.specials.subcluster:
+        levels = ("subjects", "clusters") if design.joint else ("clusters", "subclusters")
+        whose = [f"Frailty variance of the {level}" for level in levels]
+    else:
+        whose = ["Frailty variance" if fit._estimate.levels.law.kind == "Gamma" else "Variance of the log frailty"]
+    powers, lines = (("alpha", "terminal hazard"), ("ksi", "hazard of recurrence")), []
+    for title, name, (power, hazard) in zip(whose, TESTS, powers, strict=False):
+        if getattr(fit, name) == 0:
+            lines.append(f"{title} ({name}): 0.")
+            continue
+        lines.append(f"{title} ({name}): {_with_error(fit, name)}.")
+        if TESTS[name] in fit.tests.index:
+            null, ratio = "no frailty" if fit.eta is None else f"{name} = 0", fit.tests["statistic"][TESTS[name]]
+            lines.append(f"Likelihood ratio against {null}: {rounded(ratio, 2)}, {_p(fit, TESTS[name])}.")
+        if getattr(fit, power) is not None:
+            fixed = f"fixed at {getattr(fit, power):g}"
+            value = f"{_with_error(fit, power)}, {_p(fit, power)}" if power in fit.tests.index else fixed
+            lines.append(f"Its power in the {hazard} ({power}): {value}.")
     return "\n".join(lines)
+
+
+def _with_error(fit: PenalFit, name: str) -> str:
+    return f"{number(getattr(fit, name))} (se {number(getattr(fit, f'{name}_se'))})"
+
+
+def _p(fit: PenalFit, test: str) -> str:
+    p = p_value(float(fit.tests["p_value"][test]))
+    return f"p {p[0]} {p[1:]}" if p.startswith("<") else f"p = {p}"
 
 
 def hazard_line(fit: PenalFit) -> str:
