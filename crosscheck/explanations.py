@@ -249,7 +249,7 @@ EXPLANATIONS = {
     ),
     "frailtypack nested knots": Explanation(
         "In a nested model, frailtyPenal's splines begin at the earliest positive time, and so have no hazard before "
-        "it. Its intervals begin at 0, and it ignores a request for percentile knots.",
+        "it. Its intervals begin at 0, and whether knots are at percentiles need not be as was asked.",
         "The peak of the likelihood with the knots of a shared model. With frailtyPenal's knots, it is frailtyPenal's.",
     ),
     "frailtypack last spline": Explanation(

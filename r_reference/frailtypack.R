@@ -128,7 +128,8 @@ penal_slips <- function(model, fit) {
   first <- model$sides[[1]]
   last <- model$sides[[length(model$sides)]]
   times <- c(first$start, first$stop, first$lower)
-  nested_knots <- model$nested && !joint && !isTRUE(all.equal(first$knots, frailtypack_knots(model, fit), tolerance = 1e-9))
+  knots <- unlist(lapply(model$sides, `[[`, "knots"))
+  nested_knots <- model$nested && !isTRUE(all.equal(knots, frailtypack_knots(model, fit), tolerance = 1e-9))
   names(which(c(
     "frailtypack failure" = fit$istop != 1,
     "frailtypack rows" = !is.null(model$misread),
@@ -152,7 +153,10 @@ slips_account_for <- function(model, fit, theirs, slips, height) {
   if (any(paste("frailtypack", c("failure", "truncation", "terminal knots", "clustered")) %in% slips)) {
     return(!isTRUE(suppressWarnings(penal_likelihood(model)(pmin(theirs, 100))) > height + 1e-6))
   }
-  if ("frailtypack nested knots" %in% slips) model$sides[[1]]$knots <- frailtypack_knots(model, fit)
+  if ("frailtypack nested knots" %in% slips) {
+    knots <- matrix(frailtypack_knots(model, fit), ncol = length(model$sides))
+    for (number in seq_along(model$sides)) model$sides[[number]]$knots <- knots[, number]
+  }
   if (omits_penalty(model)) model$sides <- lapply(model$sides, function(side) modifyList(side, list(kappa = 0)))
   loglik <- penal_likelihood(model, slips)
   if (!has_no_likelihood(model)) {

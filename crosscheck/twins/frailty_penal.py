@@ -47,7 +47,9 @@ def frailty_penal(fit: PenalFit, given: Mapping[str, Any]) -> Twin:
     peaked = bool(given["cross_validation"]) and len(fit.kappa or ()) == 1 and NO_PEAK not in fit.notes
     ours = {"times": {str(k): table["time"].to_numpy()[:98] for k, table in enumerate(curves)}, "peaked": peaked}
     arguments = model_arguments(fit, given) | {"ours": ours | findings(fit)}
-    checks = [terms(fit), *estimates(fit, CLOSE), Check("log-likelihood", fit.loglik_penal, Tolerance.ROUNDING)]
+    # A kappa that was searched for depends on the processor's rounding, and a recording was made at another's.
+    exactness = Tolerance.NEWTON if given["cross_validation"] else Tolerance.ROUNDING
+    checks = [terms(fit), *estimates(fit, CLOSE), Check("log-likelihood", fit.loglik_penal, exactness)]
     checks += _frailty_checks(fit) + _hazard_checks(fit, pd.concat(curves, ignore_index=True))
     remarks = []
     if peaked:
