@@ -197,10 +197,12 @@ def test_the_main_job_runs_and_compiles_only_once(installed, user):
     assert estimates == pytest.approx([0.25, 0.5, 0.75], abs=0.1)
 
 
-def test_a_picture_is_drawn_in_silence(user):
-    code = "import io, pyrecsurv as rs; rs.event_chart('Surv(start, stop, event) ~ rx', rs.datasets.load('bladder2'), "
-    code += "'id').figure.savefig(io.BytesIO())"
-    assert user("python", "-c", code).stderr in ("", "Matplotlib is building the font cache; this may take a moment.\n")
+def test_a_report_is_drawn_in_silence(top, installed, user):
+    page = top / "scratch" / "report.html"
+    done = user("pyrecsurv", "fit", bundled(installed, "cgd"), *CGD, "--report", page)
+    expected = (ONCE.strip(), "Matplotlib is building the font cache", "Wrote ")
+    assert [line for line in done.stderr.splitlines() if not line.startswith(expected)] == []
+    assert page.read_text(encoding="utf-8").count("<img ") >= 3
 
 
 def test_the_checks_run_from_recordings(user):
