@@ -1,6 +1,9 @@
 """`pyrecsurv fit` knows what the formula does with each column, and reads the file accordingly."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pyreadstat
@@ -81,3 +84,10 @@ def test_labelled_codes_are_labels_or_numbers_as_the_formula_needs(fit, spells, 
     by_code, by_label = (FORMULA.replace("status", f"status == {event}") for event in (1, "'Yes'"))
     assert fit(content, formula=by_code) == fit(content, formula=by_label) == clean
     assert fit(content, "--labels", "none", formula=by_code) == pytest.approx([clean[0] / 4, clean[1]])
+
+
+def test_accents_are_printed_in_the_c_locale(spells, tmp_path):
+    spells.assign(treat=spells["treat"].cat.rename_categories(["a", "ñ"])).to_csv(tmp_path / "a.csv", index=False)
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "pyrecsurv", "fit", tmp_path / "a.csv", "--formula", FORMULA, "--id", "id"]
+    assert "treatñ".encode() in subprocess.run(command, env=os.environ | plain, capture_output=True, check=True).stdout

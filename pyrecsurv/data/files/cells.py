@@ -12,7 +12,7 @@ import pandas as pd
 
 from pyrecsurv.arrays import Ints
 from pyrecsurv.data.files.dates import Dates, date_parts
-from pyrecsurv.data.files.decimals import NUMBER, are_numbers, as_floats, is_number
+from pyrecsurv.data.files.decimals import NUMBER, are_numbers, are_whole_with_point, as_floats, is_number
 from pyrecsurv.data.files.request import Request
 from pyrecsurv.data.files.strays import SAMPLE, are_grades, are_quantities, are_slips, numbers_among, sample_of
 from pyrecsurv.data.files.words import ANSWERS, MISSING, PLACEHOLDERS, SHEET_ERROR, TRUTHS, UNKNOWN
@@ -93,6 +93,7 @@ class Cells:
             return logicals if logicals.isna().any() else logicals.to_numpy(bool)
         if all(map(WHOLE.fullmatch, values)) and not computed:
             return self._whole()
+        mark = "." if are_whole_with_point(values) else mark
         if are_numbers(values, mark):
             return self._spread(as_floats(values, mark), np.nan)
         if all(cell.lower() in ANSWERS for cell in values) and not {"S", "Y"} <= set(values):
@@ -163,10 +164,12 @@ class Cells:
         numbers = self._spread(np.array(self.values, dtype=float), np.nan)
         return numbers if np.isnan(numbers).any() else numbers.astype(np.int64)
 
+    def _counts(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
+
     def _one_spelling(self) -> Self:
         """Yes, yes and Y become the commonest of them."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
-        usual = {ANSWERS.get(self.distinct[code].lower()): self.distinct[code] for code in np.argsort(counts)}
+        usual = {ANSWERS.get(self.distinct[code].lower()): self.distinct[code] for code in np.argsort(self._counts())}
         merged = [usual[ANSWERS[cell.lower()]] if cell.lower() in ANSWERS else cell for cell in self.distinct]
         return replace(self, distinct=merged)
 
@@ -204,7 +207,8 @@ class Cells:
         if len(self.values) > MOST_CATEGORIES:
             return
         first: dict[str, str] = {}
-        for cell in self.values:
+        rows = dict(zip(self.distinct, self._counts().tolist(), strict=True))
+        for cell in sorted(self.values, key=lambda cell: -rows[cell]):  # The rarer spelling is the one to show.
             letters = unicodedata.normalize("NFKD", MARKUP.sub(r"\2", cell).translate(TYPOGRAPHY)).casefold()
             folded = re.sub("[\\s\u0300\u0301\u0308]", "", letters).rstrip(".")
             other = first.setdefault(folded, cell)

@@ -36,6 +36,11 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
 
 
+def are_whole_with_point(cells: Iterable[str]) -> bool:
+    """Programs write 12 as 12.0 whatever the file's mark, and it can mean nothing else."""
+    return all(re.fullmatch(r"-?[0-9]+(?:\.00?)?", cell) for cell in cells)
+
+
 def decimal_mark(
     columns: Mapping[str, list[str]],
     seen: Mapping[str, str],
@@ -56,6 +61,9 @@ def decimal_mark(
             witnesses[label] = marks[0]
         elif marks:
             doubts |= {(label, mark): cell for mark in marks for cell in reversed(cells) if mark in cell}
+    if len(set(witnesses.values())) > 1:
+        idle = {label for label, cells in columns.items() if are_whole_with_point(cells)}
+        witnesses = {label: mark for label, mark in witnesses.items() if label not in idle}
     if len(set(witnesses.values())) > 1:
         witnesses = {label: mark for label, mark in witnesses.items() if request.is_used(label)}
     first = {mark: label for label, mark in reversed(witnesses.items())}
