@@ -28,6 +28,8 @@ def called(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Called
     began = time.perf_counter()
     value = function(*args, **kwargs)
     seconds = time.perf_counter() - began
+    if isinstance(own := getattr(value, "_origin", None), Origin) and own.function == function.__name__:
+        return Called(value, own)
     return Called(value, Origin.of(function, inspect.signature(function).bind(*args, **kwargs), seconds))
 
 

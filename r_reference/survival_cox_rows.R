@@ -97,6 +97,7 @@ check_cox_residuals <- function(source, collapse, weighted) {
 check_cox_predictions <- function(source, rows, reference) {
   model <- cox_model_of(source)
   fit <- model$fit
+  if (!model$frail) class(fit) <- setdiff(class(fit), "coxph.penal") # Its own method knows fewer types.
   newdata <- if (!is.null(rows)) source$arguments$data[rows_used(fit)[rows], ]
   of <- function(type, ...) run_on(fit, "predict", newdata = newdata, type = type, se.fit = TRUE, ...)
   linear <- of("lp", reference = reference)

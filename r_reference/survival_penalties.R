@@ -59,6 +59,17 @@ after_the_search <- function(model, read) {
   Map(explained, read(model$default), read(model$fit), "penalty search", model$meets_aims)
 }
 
+# The check `name` of what is made from such fits, as a user gets it and at pyrecsurv's weights.
+check_after_search <- function(name, arguments) {
+  left_to_r <- function(given) {
+    if (!is.list(given) || is.data.frame(given)) return(given)
+    if (isTRUE(given[["sought"]])) replace(given, "sought", FALSE) else lapply(given, left_to_r)
+  }
+  own <- do.call(name, left_to_r(arguments), quote = TRUE)
+  right <- do.call(name, arguments, quote = TRUE)
+  Map(function(own, right) if (is.list(right)) right else explained(settled(own), right, "penalty search"), own, right)
+}
+
 penalty_entries <- function(model) {
   fit <- model$fit
   firsts <- names(coef(fit))[vapply(fit$assign2, min, 0)]

@@ -74,6 +74,8 @@ def _code(argument: Argument, rows: Rows, context: Context) -> str | None:
     if value is None:
         return None
     if isinstance(value, Language) and value.parameters is not None:
+        if argument.name == "tt":
+            return quoted(f"function({', '.join(value.parameters)}) {value.text}")
         raise UntranslatableError(f"Its argument {argument.name} is an R function.")
     if isinstance(value, Language | Opaque) or (isinstance(value, Items) and _holds_code(value)):
         raise UntranslatableError(f"Its argument {argument.name or argument.source.text} has no counterpart in Python.")

@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -56,7 +56,17 @@ def origin_of(result: Any) -> Origin:
 def twin_for(result: Any, origin: Origin) -> Twin:
     if origin.function not in declarations():
         raise InputError(f"R has no counterpart of {origin.function}() to check it against.")
-    return declarations()[origin.function](result.value if isinstance(result, Called) else result, origin.arguments)
+    twin = declarations()[origin.function](result.value if isinstance(result, Called) else result, origin.arguments)
+    if "ours" in twin.arguments or not _has_a_search(twin.arguments):
+        return twin
+    return replace(twin, function="check_after_search", arguments=twin.source)
+
+
+def _has_a_search(arguments: Any) -> bool:
+    """Whether a fit among the arguments has a penalty whose weight is to be found."""
+    if isinstance(arguments, dict):
+        return arguments.get("sought") is True or any(map(_has_a_search, arguments.values()))
+    return isinstance(arguments, list) and any(map(_has_a_search, arguments))
 
 
 def twins_for(fits: Sequence[Any]) -> list[Twin]:

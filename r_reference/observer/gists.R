@@ -5,6 +5,10 @@ gist <- function(name, x) {
     list(coefficients = as.numeric(coefficients), covariance = as.matrix(covariance), "log-likelihood" = as.numeric(loglik))
   }
   last <- function(values) values[length(values)]
+  # Frailties that are not sparse stand among the coefficients.
+  if (name == "coxph" && is.null(x$frail) && length(frail <- unlist(x$assign2[is_frailty_label(names(x$assign2))]))) {
+    x[c("coefficients", "var")] <- list(x$coefficients[-frail], x$var[-frail, -frail, drop = FALSE])
+  }
   found <- switch(name,
     coxph = if (length(x$coefficients)) estimates(x$coefficients, x$var, last(x$loglik)) else list("log-likelihood" = last(x$loglik)),
     survreg = c(estimates(x$coefficients, x$var, last(x$loglik)), list(scale = x$scale)),
@@ -24,6 +28,8 @@ gist <- function(name, x) {
   if (!is.null(found$covariance)) found$covariance <- with_aliased(found$covariance, is.na(found$coefficients))
   if (!is.null(found)) lapply(Filter(length, found), function(values) unname(unclass(values)))
 }
+
+is_frailty_label <- function(labels) grepl("^(survival:::?)?frailty[.a-z]*[(]", labels)
 
 # R leaves an aliased column out of a covariance, or gives it zeros.
 with_aliased <- function(covariance, aliased) {
@@ -57,7 +63,7 @@ obstacle <- function(result, data) {
   if (is.list(used) && !is.null(names(used))) {
     ordered <- vapply(names(used), function(name) is.ordered(data[[name]]), NA)
     usual <- vapply(used, identical, NA, "contr.treatment") & !ordered | vapply(used, identical, NA, "contr.poly")
-    usual <- usual | vapply(used, is.list, NA) | vapply(used, is.null, NA)
+    usual <- usual | vapply(used, is.list, NA) | vapply(used, is.null, NA) | is_frailty_label(names(used))
     if (!all(usual)) return(paste0("R used other contrasts than its default ones for ", names(used)[!usual][1], "."))
   }
 }
