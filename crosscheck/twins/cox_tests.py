@@ -15,7 +15,7 @@ from crosscheck.twins.cox_rows import source
 from crosscheck.twins.glm import deviance_table
 from crosscheck.twins.mixed import likelihood_ratios
 from pyrecsurv.counts.regression import Regression
-from pyrecsurv.cox.anova import is_robust, parameters
+from pyrecsurv.cox.anova_pairs import is_robust, parameters
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.by_row import groups_of
 from pyrecsurv.cox.concordance_result import Concordance, Concordances

@@ -13,7 +13,7 @@ from crosscheck.twins.arguments import code, per_row
 from crosscheck.twins.estimates import estimates, terms
 from pyrecsurv.arrays import Floats
 from pyrecsurv.counts.regression import Regression
-from pyrecsurv.cox.anova import parameters
+from pyrecsurv.cox.anova_pairs import parameters
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.errors import InputError
 from pyrecsurv.formula.parser import parse_formula
