@@ -9,9 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import crosscheck
 import pyrecsurv as rs
-from benchmarks.multistate_study import EFFECT, ON_ILLNESS, cohort, measures, truth
 from crosscheck.suite.cases.multistate import EFFECTS, bladder, relapsing
 from pyrecsurv.multistate import PhaseTypeModel, SemiMarkov, Sojourns
+from studies.multistate import EFFECT, ON_ILLNESS, cohort, measures, truth
 from tests.live import require
 
 PLACEBO = {"treatment": "placebo", "number": 2, "size": 1}

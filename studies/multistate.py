@@ -1,19 +1,22 @@
-"""Bias and coverage of the multi-state models under censoring: python -m benchmarks.multistate_study [COHORTS]"""
+"""Bias and coverage of the multi-state models under censoring. The study file is multistate.toml."""
 
-import sys
-import warnings
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import pyrecsurv as rs
 from pyrecsurv.arrays import Floats
-from pyrecsurv.multistate import PhaseTypeModel, SemiMarkov
+from pyrecsurv.numerics.seeds import Seed
+from studies.running import Runner
+from studies.tables import per_cent, replicates, table
 
-SUBJECTS, COHORTS, RESAMPLES = 400, 100, 39
+SUBJECTS, RESAMPLES = 400, 39
 EFFECT, TIME = 0.5, 4.0
+ON_ILLNESS = {("well", "ill"): "~ z"}
+MEASURES = "Ill", "Progressed", "Time ill", "Effect"
 
 
 def paths(world: str, z: Any, rng: np.random.Generator) -> tuple[Any, ...]:
@@ -30,7 +33,7 @@ def paths(world: str, z: Any, rng: np.random.Generator) -> tuple[Any, ...]:
     return first, 1.0 * (illness < death), second, 1.0 * (progression < later_death)
 
 
-def cohort(world: str, n: int, seed: int) -> pd.DataFrame:
+def cohort(world: str, n: int, seed: Seed) -> pd.DataFrame:
     """Follow-up ends at a time that is uniform from 0 to 10."""
     rng = np.random.default_rng(seed)
     z = rng.integers(2, size=n) * float(world != "Weibull")
@@ -59,36 +62,25 @@ def measures(model: Any) -> Floats:
     return np.array([found["ill"], found["progression"], model.mean_time(TIME, **given)["ill"], *model.coef])
 
 
-ON_ILLNESS = {("well", "ill"): "~ z"}
-ROWS: list[tuple[str, str, Callable[[pd.DataFrame], Any], bool]] = [
-    ("Erlang", "`PhaseTypeModel`", partial(PhaseTypeModel.fit, covariates=ON_ILLNESS), True),
-    ("Erlang", '`effects="thesis"`', partial(PhaseTypeModel.fit, covariates=ON_ILLNESS, effects="thesis"), False),
-    ("Weibull, z", "`SemiMarkov`", partial(SemiMarkov.fit, covariates=ON_ILLNESS), True),
-    ("Weibull", "`SemiMarkov`", SemiMarkov.fit, True),
-    ("Weibull", '`SemiMarkov`, `method="thesis"`', partial(SemiMarkov.fit, method="thesis"), False),
-    ("Weibull", "`PhaseTypeModel`", PhaseTypeModel.fit, True),
-    ("Weibull", "`competing=False`", partial(PhaseTypeModel.fit, competing=False), False),
-    ("Weibull", '`PhaseTypeModel`, `method="thesis"`', partial(PhaseTypeModel.fit, method="thesis"), False),
-]
+def run_once(scenario: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFrame:
+    """The default estimators get bands too."""
+    world, options = scenario["world"], scenario.get("options", {})
+    kind = getattr(rs.multistate, scenario["model"])
+    model = kind.fit(cohort(world, SUBJECTS, rng), None if world == "Weibull" else ON_ILLNESS, **options)
+    found = pd.DataFrame(zip(MEASURES, measures(model), strict=False), columns=["term", "estimate"])
+    if options:
+        return found
+    band = model.bootstrap(RESAMPLES, seed=rng).band(measures)
+    return found.assign(conf_low=np.asarray(band["conf_low"]), conf_high=np.asarray(band["conf_high"]))
 
 
-def main(cohorts: int) -> None:
-    warnings.simplefilter("ignore", UserWarning)
-    print("| World | Model | Ill | Progressed | Time ill | Effect |\n| --- | --- | --- | --- | --- | --- |")
-    for world, name, fit, banded in ROWS:
-        errors, covered, true = [], [], truth(world)
-        for seed in range(1, 1 + (cohorts if banded else cohorts // 3)):
-            model = fit(cohort(world, SUBJECTS, seed))
-            errors.append(100 * (measures(model) / true - 1))
-            if banded:
-                band = model.bootstrap(RESAMPLES, seed=seed).band(measures)
-                covered.append((band["conf_low"] <= true) & (true <= band["conf_high"]))
-        bias, error = np.mean(errors, axis=0), np.std(errors, axis=0, ddof=1) / np.sqrt(len(errors))
-        cells = [f"{b:+.1f} ({e:.1f})" for b, e in zip(bias, error, strict=True)]
-        if banded:
-            cells = [f"{cell}; {100 * share:.0f}" for cell, share in zip(cells, np.mean(covered, axis=0), strict=True)]
-        print(f"| {world} | {name} | {' | '.join([*cells, ''][:4])} |", flush=True)
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else COHORTS)
+def by_model(run: Runner) -> str:
+    found = run("multistate").performance(lambda one: dict(zip(MEASURES, truth(one["world"]), strict=False)))
+    rows = []
+    for name, own in found.groupby("scenario", sort=False):
+        cells = [
+            per_cent(row, "relative_bias") + ("" if np.isnan(row["coverage"]) else f"; {100 * row['coverage']:.0f}")
+            for _, row in own.iterrows()
+        ]
+        rows.append([*name.split(": "), *cells, *[""] * (len(MEASURES) - len(cells))])
+    return f"{table(['World', 'Model', *MEASURES], rows)}\n\n{replicates(found)}"
