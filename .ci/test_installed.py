@@ -220,6 +220,11 @@ def test_the_r_scripts_run_where_they_were_installed(top, installed, user):
     done = user("pyrecsurv", "fit", bundled(installed, "cgd"), *CGD, "--crosscheck", **with_r)
     assert json.loads(done.stdout)["crosscheck"]["ok"]
 
+    (script := top / "analysis.R").write_text("print(survival::coxph(survival::Surv(time) ~ age, survival::veteran))")
+    out = top / "scratch" / "migrated"
+    assert "Agrees: 1," in user("pyrecsurv", "migrate", script, "--out", out, **with_r).stdout
+    assert "\nage " in user("python", out / "analysis.py").stdout
+
 
 def test_the_doctors_advice_needs_no_checkout(installed, user):
     advice = user("pyrecsurv", "doctor").stdout

@@ -51,6 +51,7 @@ def files(tmp_path_factory):
     """The user's own files, as the examples name them."""
     with chdir(folder := tmp_path_factory.mktemp("quickstart")):
         exec(next(code for _, code in steps(DOCS / "quickstart.md") if "to_csv" in code), {"rs": rs})  # noqa: S102
+        (folder / "analysis.R").write_text(dict(BLOCK.findall(text(DOCS / "quickstart.md")))["r"])
         cohort = pd.read_csv("cohort.csv")
         cohort.to_excel("cohort.xlsx", index=False)
         cohort.assign(age=[999, *range(1, len(cohort))], entered="01/02/2024").to_csv("export.csv", index=False)
