@@ -12,7 +12,6 @@ from crosscheck.errors import RError, UnusableReferenceError
 if TYPE_CHECKING:
     from crosscheck.report import Report
 
-FOLDER = "r_references"
 REPLAYED, RECORDED, LIVE = "replayed", "recorded", "checked live"
 
 
@@ -54,6 +53,8 @@ class Checker:
 
     def check(self, fit: Any, name: str | None = None, *, timeout: float | None = None) -> Report:
         """Fail the test unless `fit` agrees with R. Several checks in a test go by their order, or by `name`."""
+        from crosscheck.references import FOLDER
+
         try:
             report = self._report(fit, self._key(name), timeout)
         except UnusableReferenceError as error:
@@ -76,7 +77,7 @@ class Checker:
 
         origin = origin_of(fit)
         twin = twin_for(fit, origin)
-        path = self._test.path.parent / FOLDER / self._test.path.stem / references.file_name(key)
+        path = self._test.path.parent / references.FOLDER / self._test.path.stem / references.file_name(key)
         unseeded = origin.arguments.get("seed", 0) is None and getattr(fit, "seed", None) is not None
         # The draws of fit_distributions give only its p-values, which R does not check.
         if self._mode != LIVE and unseeded and origin.function != "fit_distributions":

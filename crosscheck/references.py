@@ -17,6 +17,7 @@ from pyrecsurv.errors import listing
 from pyrecsurv.files import write_atomically
 from pyrecsurv.origin import Origin
 
+FOLDER = "r_references"  # Beside a user's tests.
 FORMAT = "pyrecsurv reference"
 VERSION = 1
 DIGITS = 13

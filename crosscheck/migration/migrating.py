@@ -26,7 +26,7 @@ from crosscheck.migration.reporting import Migration
 from crosscheck.migration.verdicts import Verdict
 from crosscheck.migration.wording import quoted
 from crosscheck.migration.writing import ANALYSIS, TESTS, analysis_text, test_name, tests_text
-from crosscheck.plugin import FOLDER
+from crosscheck.references import FOLDER
 from crosscheck.scripts import results_of
 from crosscheck.twins import origin_of
 from pyrecsurv.errors import InputError, listing
