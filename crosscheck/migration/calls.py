@@ -1,8 +1,9 @@
 """An observed call as a call of its twin."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
+from typing import Any
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from crosscheck.migration.steps import literal
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Made, Symbol
 from crosscheck.migration.twinned import BY_NAME, OTHER_DRAWS, SAME_DRAWS
-from crosscheck.migration.values import Items, Language, Opaque
+from crosscheck.migration.values import Items, Language, Matrix, Opaque, kind_of
 from crosscheck.migration.wording import quoted
 
 USUAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "Gamma": "inverse"}
@@ -36,10 +37,14 @@ def python_call(call: Call, context: Context) -> tuple[str, list[str]]:
         name = python_parameter(argument.name, parameters) if argument.name else ""
         if argument.name == "data" or (argument.name in WITHOUT_EFFECT and name not in parameters):
             continue
+        if argument.name in ("control", "init") and isinstance(argument.value, Opaque):  # They steer R's search.
+            continue
         if argument.name == "control" and isinstance(argument.value, Items):
             named |= dict(_controls(argument.value, parameters))
         elif argument.name == "family" and isinstance(argument.value, Items):
             named |= dict(_family(argument.value))
+        elif call.function == "rec.ev.sim" and argument.name in ("x", "z") and (draws := _draws(argument.value)):
+            named[name] = draws
         elif (code := _code(argument, rows, context)) is not None:
             leading = argument is call.arguments[0] and (
                 name == parameters[0] or isinstance(argument.value, Made | Language)
@@ -67,7 +72,8 @@ def _code(argument: Argument, rows: Rows, context: Context) -> str | None:
     value, tree = argument.value, argument.source.tree
     if isinstance(value, Language) and argument.marked is not None:
         return quoted(rows.text(argument))
-    if argument.marked is not None:
+    is_name = argument.name == "id" and isinstance(value, pd.Series) and len(value) == 1  # Of survSplit's new column.
+    if argument.marked is not None and not is_name:
         return rows.rule(argument)
     if argument.name in ("id", "cluster") and isinstance(tree, Symbol) and not isinstance(value, pd.Series):
         return quoted(tree.name)  # A column of newdata.
@@ -80,6 +86,8 @@ def _code(argument: Argument, rows: Rows, context: Context) -> str | None:
     if isinstance(value, Language | Opaque) or (isinstance(value, Items) and _holds_code(value)):
         raise UntranslatableError(f"Its argument {argument.name or argument.source.text} has no counterpart in Python.")
     code = context.code(argument.source, value, argument.name or "value")
+    if isinstance(value, Matrix) and value.cells.shape[1] == 1:
+        return f"np.ravel({code})"
     if argument.name == "newdata" and isinstance(value, Items):
         return f"pd.DataFrame({code})"
     if isinstance(value, pd.Series) and len(value) == 1 and not pd.api.types.is_scalar(context.value(code)):
@@ -102,6 +110,15 @@ def _controls(control: Items, parameters: list[str]) -> Iterator[tuple[str, str]
                 yield name, "False"
             elif name in ("iter_max", "maxiter") and value.iloc[0] < FEW_ITERATIONS:
                 yield name, str(int(value.iloc[0]))
+
+
+def _draws(value: object) -> str | None:
+    """In c("bern", 0.5), R has made text of the number."""
+    vectors: Sequence[Any] = value.values if isinstance(value, Items) else [value]
+    if not all(isinstance(one, pd.Series) and kind_of(one) == "text" for one in vectors):
+        return None
+    draws = [[quoted(kind), *map(repr, pd.to_numeric(rest, errors="coerce").tolist())] for kind, *rest in vectors]
+    return "[" + ", ".join(f"({', '.join(draw)})" for draw in draws) + "]"
 
 
 def _family(family: Items) -> Iterator[tuple[str, str]]:

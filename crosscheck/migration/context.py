@@ -18,7 +18,7 @@ from crosscheck.migration.snapshots import bundled, stored
 from crosscheck.migration.steps import expressions, literal
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Made, Symbol, Tree
-from crosscheck.migration.values import Items, same
+from crosscheck.migration.values import Items, Language, same
 from crosscheck.migration.wording import quoted
 
 INLINE = 60  # Characters of a value that is written where it is used.
@@ -74,7 +74,16 @@ class Context:
             with suppress(Exception):  # A candidate may fail in any way.
                 self.value(code)
                 return code
-        raise UntranslatableError("One of its arguments has no translation.")
+        raise UntranslatableError("An argument has no counterpart in Python.")
+
+    def variable(self, label: str, code: str) -> str:
+        """A name for a table that the script may use several times."""
+        state = self.program.state
+        if code not in state.tables:
+            name = self.program.fresh(label)
+            self.program.run([f"{name} = {code}"])
+            state.tables[code], state.standings[name] = name, self.program.standing(code)
+        return state.tables[code]
 
     def translated(self, tree: Tree, wanted: Any) -> str:
         with self.program.attempt():
@@ -124,7 +133,9 @@ class Context:
         name = program.fresh(r_name)
         inside = r_name not in self.statement.source.bindings
         heading = f"R's {r_name} {'during' if inside else 'before'} {{}}, as it was saved:"
-        self._load(name, Pending(value, (self.statement.lines,), inside), heading, own=not inside)
+        functions = (program.state.pending.get(used) for used in self.statement.source.bindings)
+        places = [lines for one in functions if one and isinstance(one.value, Language) for lines in one.lines]
+        self._load(name, Pending(value, (*places, self.statement.lines), inside), heading, own=not inside)
         program.state.variables[f"{r_name} {name}" if taken else r_name] = name
         return name
 

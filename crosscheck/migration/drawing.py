@@ -13,6 +13,7 @@ from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import EMPTY, Apply, Constant, Made, Tree
 from crosscheck.migration.wording import quoted
 from pyrecsurv.cox.zph import ZphTest
+from pyrecsurv.curves.result import SurvivalCurves
 from pyrecsurv.parametric.penal.result import PenalFit
 
 NEW = "_, ax = plt.subplots()"
@@ -20,6 +21,12 @@ LABELS = {"main": "title", "xlab": "xlabel", "ylab": "ylabel", "xlim": "xlim", "
 STYLES = {"p": '"o"', "l": '"-"', "b": '"o-"', "o": '"o-"', "s": 'drawstyle="steps-post"', "n": 'linestyle="none"'}
 OPTIONS = {"fun": "fun", "conf.int": "conf_int", "mark.time": "mark_time", "resid": "resid", "se": "se", "df": "df"}
 OPTIONS |= {"type.plot": "type_plot", "conf.bands": "conf_bands", "event": "event"}
+LOG_MINUS_LOG = (
+    'for curve_label, curve in {}.tidy().query("0 < surv < 1").groupby("group", observed=True):',
+    '    ax.step(curve["time"], np.log(-np.log(curve["surv"])), where="post", label=curve_label)',
+    'ax.set(xscale="log", xlabel="Time", ylabel="log(-log(survival))")',
+    "ax.legend()",
+)
 BEGINNING = ("plot", "hist", "matplot", "ggsurvplot")
 
 
@@ -49,6 +56,9 @@ def _of_result(name: str, tree: Apply, term: Tree | None, context: Context) -> l
     result, new = context.value(name), tree.function in BEGINNING
     if not isinstance(result, Curves | ZphTest | PenalFit):
         raise UntranslatableError("pyrecsurv has no such plot of this result.")
+    fun = tree.named.get("fun")
+    if isinstance(result, SurvivalCurves) and fun == Constant("cloglog") and new:
+        return [NEW, *(line.format(name) for line in LOG_MINUS_LOG), *_labels(tree, context)]
     parameters = inspect.signature(result.plot).parameters
     given = {OPTIONS[key]: context.any_code(one) for key, one in tree.named.items() if OPTIONS.get(key) in parameters}
     if term is not None and isinstance(result, ZphTest):

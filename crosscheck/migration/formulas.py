@@ -11,7 +11,8 @@ import pandas as pd
 from crosscheck.migration.context import Context
 from crosscheck.migration.events import Argument, Part
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.values import Language, kind_of, same
+from crosscheck.migration.trees import Symbol
+from crosscheck.migration.values import Items, Language, kind_of, same
 from crosscheck.migration.wording import identifier, quoted
 from pyrecsurv.formula.syntax import RESERVED
 
@@ -44,18 +45,13 @@ class Rows:
 
     def _frame_code(self, data: Argument) -> str:
         """R's models also take a list of columns."""
-        inner = self._context.within(data.source)
-        if not any(isinstance(value, pd.DataFrame) for value in data.source.bindings.values()):
-            with suppress(UntranslatableError), inner.program.attempt():
-                code = f"pd.DataFrame({inner.any_code(inner.folded(data.source.tree))})"
-                if (
-                    code.count("pd.DataFrame(") == 1
-                    and "rs." not in code
-                    and inner.program.gives(code, data.value)
-                    and not inner.program.gives(code[13:-1], data.value)
-                ):
-                    return code
-                raise UntranslatableError
+        tree = data.source.tree
+        if isinstance(tree, Symbol) and isinstance(columns := data.source.bindings.get(tree.name), Items):
+            with suppress(UntranslatableError), self._context.program.attempt():
+                code = f"pd.DataFrame({self._context.holder(columns, tree.name)})"
+                if not self._context.program.gives(code, data.value):
+                    raise UntranslatableError
+                return code
         return self._context.code(data.source, data.value, "data")
 
     def _find_frame(self, vectors: Sequence[Part]) -> None:
@@ -86,6 +82,9 @@ class Rows:
         if argument.name == "subset" and isinstance(value, pd.Series) and kind_of(value) != "logical":
             if kind_of(value) != "number":
                 raise UntranslatableError("Its subset goes by the names of rows.")
+            if len(value) and value.iloc[0] > 0 and (value.diff().iloc[1:] == 1).all():
+                self._chosen = f".iloc[{int(value.iloc[0]) - 1}:{int(value.iloc[-1])}]"
+                return None
             numbers = f"np.array({self._context.code(argument.source, value, 'rows')}, dtype=int)"
             if (value < 0).all():
                 return f"~np.isin(np.arange(1, {self.length + 1}), -{numbers})"

@@ -32,6 +32,16 @@ FIELDS = {
     "exp": "expected", "naive.var": "naive_vcov", "coefs": "coef", "logLik": "loglik", "logLikPenal": "loglik_penal",
     "LCV": "lcv", "AIC": "aic", "varH": "vcov", "frailty.pred": "frailties", "SE.theta": "theta_se",
 }  # fmt: skip
+# What recEvFit returns, in its order.
+IMPUTED = {
+    "fit": "list({}.fits)",
+    **{
+        key: f"[one.{ours} for one in {{}}.fits]"
+        for key, ours in (("coeff", "coef"), ("loglik", "loglik"), ("vcov", "vcov"), ("AIC", "aic"))
+    },
+    "CMP": "{}.count_model",
+    "data.impute": "{}.data_impute",
+}
 CURVE_COLUMNS = ("time", "n.risk", "n.event", "n.censor", "surv", "lower", "upper", "cumhaz", "std.chaz")
 
 
@@ -39,6 +49,7 @@ class Arguments(Protocol):
     def known(self, tree: Tree) -> str | None: ...
     def value(self, code: str) -> Any: ...
     def any_code(self, tree: Tree) -> str: ...
+    def variable(self, label: str, code: str) -> str: ...
 
 
 def method_code(tree: Tree, context: Arguments) -> str | None:
@@ -91,10 +102,9 @@ def _key(tree: Apply) -> str | float | None:
 
 def _field(name: str, result: Any, key: str | float) -> str:
     if isinstance(result, RecEvFit):
-        if key in (1, "data.impute"):
-            return f"{name}.data_impute"
-        if key in (2, "coeff"):
-            return coefficient_table(name, result)
+        key = list(IMPUTED)[int(key) - 1] if key in range(1, len(IMPUTED) + 1) else key
+        if key in IMPUTED:
+            return IMPUTED[str(key)].format(name)
     if isinstance(result, Curves) and key in CURVE_COLUMNS:
         return f"{name}.tidy()[{quoted(str(key).replace('.', '_'))}]"
     if isinstance(result, CoxFit | SurvregFit):
@@ -112,7 +122,7 @@ def _field(name: str, result: Any, key: str | float) -> str:
     return f"{name}.{attribute}"
 
 
-def coefficient_table(name: str, fit: Fit) -> str:
+def _coefficient_table(name: str, fit: Fit) -> str:
     """With the columns of R's, so that a script's indices hold."""
     p = f'{name}.tidy()["p_value"].to_numpy()'
     columns = {"coef": f"{name}.coef", "exp(coef)": f"np.exp({name}.coef)", "se(coef)": f"{name}.se"}
@@ -120,7 +130,7 @@ def coefficient_table(name: str, fit: Fit) -> str:
         if not fit.naive_vcov.equals(fit.vcov):
             columns |= {"se(coef)": f"np.sqrt(np.diag({name}.naive_vcov))", "robust se": f"{name}.se"}
         columns["z"] = f"{name}.coef / {name}.se"
-    elif not isinstance(fit, RecEvFit):
+    else:
         columns = {"Estimate": f"{name}.coef", "Std. Error": f"{name}.se", "z value": f"{name}.coef / {name}.se"}
     return _frame(columns | {"Pr(>|z|)": p})
 
@@ -147,13 +157,14 @@ def _of_summary(summary: Apply, key: str, context: Arguments) -> str | None:
     if isinstance(result, Curves) and key in (*CURVE_COLUMNS, "std.err"):
         return f"{curve_table(name, summary, context)}[{quoted(key.replace('.', '_'))}].to_numpy()"
     if isinstance(result, Fit) and len(key) > 3 and "coefficients".startswith(key):
-        return coefficient_table(name, result)
+        return context.variable(f"{name}_coefficients", _coefficient_table(name, result))
     if isinstance(result, CoxFit) and len(key) > 3 and "conf.int".startswith(key):
         limits = {
             f"{side} .95": f'np.exp({name}.confint()["conf_{end}"])'
             for side, end in (("lower", "low"), ("upper", "high"))
         }
-        return _frame({"exp(coef)": f"np.exp({name}.coef)", "exp(-coef)": f"np.exp(-{name}.coef)"} | limits)
+        ratios = {"exp(coef)": f"np.exp({name}.coef)", "exp(-coef)": f"np.exp(-{name}.coef)"}
+        return context.variable(f"{name}_ratios", _frame(ratios | limits))
     tests = {"logtest": "likelihood ratio", "sctest": "score", "waldtest": "Wald"}
     if isinstance(result, CoxFit) and key in tests:
         return f'{name}.tests.loc[{quoted(tests[key])}].set_axis(["test", "df", "pvalue"])'

@@ -1,18 +1,18 @@
 """What a script prints, as calls of print(). A number is printed only if Python computes it, and gets R's."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crosscheck.migration.context import Context
-from crosscheck.migration.methods import Curves, coefficient_table, curve_table
+from crosscheck.migration.methods import Curves, curve_table
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.trees import Apply, Constant, Made, Tree
-from crosscheck.migration.values import Items, Language, Opaque
+from crosscheck.migration.trees import Apply, Constant, Made, Symbol, Tree
+from crosscheck.migration.values import Items, Language, Matrix, Opaque
 from crosscheck.migration.wording import call_lines, quoted
-from pyrecsurv.recurrent.results import RecEvFit
 from pyrecsurv.results import Fit
 
 WRAPPERS = ("(", "print", "invisible", "suppressWarnings", "suppressMessages", "try")
@@ -36,12 +36,49 @@ def _shown(tree: Tree, value: Any, options: dict[str, Tree], context: Context) -
         for label, item in zip(value.names or [""] * len(value.values), value.values, strict=True):
             yield from [quoted(label)] * bool(label)
             yield str(context.known(item))
+    elif (curves := _curves_of_table(tree, context)) is not None:
+        yield from (curves, f"{curves}.restricted_mean()")
+    elif each := list(_for_each_result(tree, value, context)):
+        for label, call, item in each:
+            yield from [quoted(label)] * bool(label)
+            yield from _shown(call, item, options, context)
     elif (code := _of_result(tree, value, context)) is not None:
         yield code
     elif isinstance(value, Opaque | Language):
         raise UntranslatableError("pyrecsurv has nothing like the object that it prints.")
     else:
         yield context.translated(tree, value)
+
+
+def _curves_of_table(tree: Tree, context: Context) -> str | None:
+    match tree:
+        case Apply("$", ((_, Apply("summary", ((_, Made() as made),))), (_, Symbol("table")))):
+            return name if isinstance(context.value(name := str(context.known(made))), Curves) else None
+    return None
+
+
+def _for_each_result(tree: Tree, value: Any, context: Context) -> Iterator[tuple[str, Tree, Any]]:
+    """lapply(fits, f) and sapply(fits, f) as f of each fit, with its name and its share of R's value."""
+    if not isinstance(tree, Apply) or tree.function not in ("lapply", "sapply", "map") or len(tree.arguments) != 2:
+        return
+    (_, listed), (_, function) = tree.arguments
+    fits = context.bindings.get(listed.name) if isinstance(listed, Symbol) else None
+    if not isinstance(fits, Items) or not all(isinstance(fit, Made) for fit in fits.values):
+        return
+    shares = list(value.values) if isinstance(value, Items) else []
+    if isinstance(value, Matrix):
+        shares = [value.cells.iloc[:, k] for k in range(value.cells.shape[1])]
+    elif isinstance(value, pd.Series):
+        shares = [value.iloc[[k]] for k in range(len(value))]
+    if len(shares) != len(fits.values):
+        return
+    for label, fit, share in zip(fits.names or [""] * len(shares), fits.values, shares, strict=True):
+        if isinstance(function, Symbol):
+            yield label, Apply(function.name, ((None, fit),)), share
+        elif isinstance(function, Apply) and function.function == "function" and len(function.arguments) == 2:
+            parameter, body = function.unnamed
+            assert isinstance(parameter, Symbol)
+            yield label, replace(context, bindings={**context.bindings, parameter.name: fit}).folded(body), share
 
 
 def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
@@ -70,8 +107,6 @@ def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
     if tree.function == "tidy" and isinstance(result, Fit) and len(tree.arguments) == 1:
         return f"{name}.tidy()"
     code = str(context.known(tree))
-    if isinstance(result, RecEvFit) and code == coefficient_table(name, result):
-        return code  # R's has one more row, with the frailty's p-value alone.
     if tree.function in ("quantile", "median", "equitest", "ranef") or (
         tree.function == "predict" and isinstance(value, Items)
     ):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pyrecsurv as rs
 from crosscheck import scripts
@@ -20,6 +21,7 @@ from crosscheck.migration.trees import Tree
 from crosscheck.migration.values import ROUNDING, same
 from crosscheck.migration.wording import commented, identifier, place
 
+LIBRARIES = {"np": np, "pd": pd, "stats": stats, "rs": rs, "Path": Path}
 APART = 0.05  # What follows from a result with a difference cannot be R's, but must be near it.
 MOST_QUOTED = 30  # Lines of R in one comment.
 
@@ -56,6 +58,7 @@ class State:
     pending: dict[str, Pending] = field(default_factory=dict)
     aliases: dict[str, Tree] = field(default_factory=dict)  # Such as s for summary(fit).
     results: dict[int, str] = field(default_factory=dict)  # By the number of the call.
+    tables: dict[str, str] = field(default_factory=dict)  # Names, by the code that made them.
     snapshots: list[str] = field(default_factory=list)
     restored: set[Lines] = field(default_factory=set)  # The statements whose values are in a snapshot.
 
@@ -65,7 +68,7 @@ class Program:
 
     def __init__(self, script: Sequence[str], folder: Path, staging: Path, worker: Worker) -> None:
         self.script, self.folder, self.staging, self.worker = script, folder, staging, worker
-        self.state = State(namespace={"np": np, "pd": pd, "rs": rs, "Path": Path, "HERE": staging, "FOLDER": folder})
+        self.state = State(namespace=LIBRARIES | {"HERE": staging, "FOLDER": folder})
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -52,12 +52,14 @@ class Replay:
         self.gaps: list[Gap] = []
         self._shower = Shower(program)
         self._read_to = 0
+        self._stored: list[str] = []  # The results that the script gave a name.
         self._quoted: set[Lines] = set()
 
     def follow(self, statements: Sequence[Statement], progress: Callable[[int, int], None] | None) -> list[Verdict]:
         for statement in statements:
             self._comments(statement.lines)
             self._statement(statement)
+        self._shower.unseen(self._stored)
         for done, _ in enumerate(as_completed(self._verdicts), 1):
             if progress is not None:
                 progress(done, len(self._verdicts))
@@ -105,7 +107,7 @@ class Replay:
                 if lines not in self._quoted:
                     self.program.quote("Not translated, {}:", [lines])
                     self.program.say("")
-            self._shower.instead(lines)
+            self._shower.instead()
 
     def _call(self, call: Call, label: str | None, context: Context) -> None:
         program = self.program
@@ -129,6 +131,8 @@ class Replay:
         if label is not None and isinstance(result, Called):
             program.state.variables[label] = name
             program.state.pending.pop(label, None)
+        elif label is not None:
+            self._stored.append(name)
 
     def _result_name(self, call: Call, label: str | None) -> str:
         """Each result has a name of its own, by which its test finds it."""

@@ -2,15 +2,18 @@
 
 import contextlib
 import io
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from crosscheck.migration.context import Context
 from crosscheck.migration.drawing import BEGINNING, drawing_lines
-from crosscheck.migration.events import Call, Lines, Output, Statement
+from crosscheck.migration.events import Call, Output, Statement
 from crosscheck.migration.printing import cat_lines, print_lines
 from crosscheck.migration.program import Program
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.trees import Apply, Tree
+from crosscheck.migration.trees import Apply, Made, Tree, walk
+from pyrecsurv.results import Fit
 
 
 class Shower:
@@ -24,7 +27,7 @@ class Shower:
         tree = context.folded(event.source.tree, event.first)
         assert isinstance(tree, Apply)
         if tree.function == "print":
-            self._note(context.statement, event.first, event)
+            self._note(context.statement, event.first, event, tree)
             self._add(print_lines(tree, next(iter(event.values), None), context))
         elif tree.function == "cat":
             self._add(cat_lines(tree, event.values, context))
@@ -40,20 +43,40 @@ class Shower:
                 raise UntranslatableError("This kind of plot has no translation.")
             self._draw(tree, context)
         elif statement.visible and statement.printed:
-            self._note(statement, 0, None)
+            self._note(statement, 0, None, tree)
             self._add(print_lines(tree, statement.value, context))
         elif not statement.changed and not statement.inner:
-            raise UntranslatableError("It has no translation.")
+            raise UntranslatableError("pyrecsurv has nothing for it.")
 
-    def instead(self, lines: Lines) -> None:
-        """The results that were made for an output which has no translation are printed whole."""
+    def instead(self) -> None:
+        """The results that a function made for an output which has no translation are printed whole."""
         results = self._program.state.results
         self._program.say(*(f"print({results[call.number]})" for call in self._unshown if call.number in results))
         self._unshown = []
 
-    def _note(self, statement: Statement, first: int, last: Output | None) -> None:
+    def unseen(self, names: Sequence[str]) -> None:
+        """Print the results that the script only stored: in R its user would look at them afterwards."""
+        code = "\n".join(line for line in self._program.state.text if not line.startswith("#"))
+
+        def seen(name: str) -> bool:
+            use = (
+                r"(?:\)$|\.(?:summary|coef|tidy|confint))"
+                if isinstance(self._program.value(name), Fit)
+                else r"\b(?! =)"
+            )
+            return bool(re.search(rf"(?<![\w.]){name}{use}", code, re.MULTILINE))
+
+        if hidden := [name for name in names if not seen(name)]:
+            self._program.say("", "# The script makes these, and does not print them.")
+            self._program.say(*(f"print({name})" for name in hidden))
+
+    def _note(self, statement: Statement, first: int, last: Output | None, tree: Tree) -> None:
         events = statement.inner[: statement.inner.index(last)] if last else statement.inner
-        self._unshown = [event for event in events if isinstance(event, Call) and event.number > first]
+        self._unshown = [
+            event
+            for event in events
+            if isinstance(event, Call) and event.number > first and Made(event.number) not in walk(tree)
+        ]
 
     def _draw(self, tree: Apply, context: Context) -> None:
         from matplotlib import pyplot

@@ -29,7 +29,7 @@ from crosscheck.twins import Twin, origin_of, twin_for
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.concordance import Concordance
 from pyrecsurv.curves.result import SurvivalCurves
-from pyrecsurv.errors import InputError
+from pyrecsurv.errors import InputError, listing
 from pyrecsurv.results import Fit
 
 NOT_SUPPORTED = "not supported"
@@ -86,7 +86,11 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
         return _by_script_alone(found, call, result, str(error).splitlines()[0])
     report = report_of(origin, twin, answer)
     faults = [f"{one.quantity}: {one.detail}" for one in report._findings if one.verdict == DIFFERS]
-    causes = [explanation(one.explanation)[0] for one in report._findings if one.verdict == EXPLAINED]
+    explained = [one for one in report._findings if one.verdict == EXPLAINED]
+    causes = [
+        f"In {listing([one.quantity for one in explained if one.explanation == key], 3)}: {explanation(key)[0]}"
+        for key in dict.fromkeys(one.explanation for one in explained)
+    ]
     found = replace(found, answer=answer, report=report)
     if not has_rs_draws(call):
         causes.append(OTHER_DRAWS)
@@ -102,20 +106,35 @@ def _against_script(call: Call, result: Any, twin: Twin, answer: Answer, explain
     checks = [check for check in twin.checks if check.name in call.gist and check.size]
     for check in checks:
         theirs, entry = _numbers(call.gist[check.name]), answer.values[check.name]
-        loose = (
-            check
-            if check.tolerance is Tolerance.EXACT or check.tolerance.limit > SCRIPT.limit
-            else replace(check, tolerance=SCRIPT)
-        )
+        loose = _loosened(check)
         if (finding := judged(loose, theirs)).verdict == AGREES:
             continue
         if not isinstance(entry, dict) or "value" not in entry or not _repeats(loose, entry["value"], theirs):
             yield f"The script's own {check.name}: {finding.detail}"
-    if isinstance(result, Called) and not explained and not same(result.value, call.value, Tolerance.NEWTON.limit):
-        yield "The result is not the one that the script got."
-    elif not checks and not isinstance(result, Called):
+    if isinstance(result, Called):
+        if not same(result.value, call.value, Tolerance.NEWTON.limit) and not (
+            explained and _is_rs(call, result, answer)
+        ):
+            yield "The result is not the one that the script got."
+    elif not checks:
         direct = list(_direct(call, result))
         yield from _faults(direct) if direct else ["The script's own result could not be compared."]
+
+
+def _is_rs(call: Call, result: Called, answer: Answer) -> bool:
+    """Whether the script's frame or vector passes the twin's checks as R's own value."""
+    try:
+        checks = twin_for(replace(result, value=_cells(call.value)), result._origin).checks
+    except (ValueError, TypeError, KeyError):
+        return False
+    entries = (answer.values.get(check.name) for check in checks)
+    own = (entry.get("value") if isinstance(entry, dict) else entry for entry in entries)
+    return all(judged(_loosened(check), entry).verdict == AGREES for check, entry in zip(checks, own, strict=True))
+
+
+def _loosened(check: Check) -> Check:
+    kept = check.tolerance is Tolerance.EXACT or check.tolerance.limit > SCRIPT.limit
+    return check if kept else replace(check, tolerance=SCRIPT)
 
 
 def _repeats(check: Check, twins: Any, scripts: Any) -> bool:

@@ -14,6 +14,7 @@ ANALYSIS, TESTS = "analysis.py", "test_analysis.py"
 WARNINGS = {DIFFERS: "DIFFERS from R", NOT_SUPPORTED: "is NOT CHECKED against R"}
 MOST_ASSERTED = 50  # Numbers in one assertion.
 IMPORTS = {"plt": "import matplotlib.pyplot as plt", "np": "import numpy as np", "pd": "import pandas as pd"}
+IMPORTS["stats"] = "from scipy import stats"
 WHOLE_TABLES = 'pd.set_option("display.max_columns", None, "display.max_rows", 1000, "display.width", 120)'
 SAVING = """
 if __name__ == "__main__":

@@ -112,8 +112,10 @@ note_data <- function(frame) {
 # The seed that R's stream has just been given, if it has. A script that never sets one may as well have any.
 seed_now <- function() {
   chosen <- is.null(calls$seed) || calls$seed$chosen
-  if (chosen) set.seed(state$calls + 1)
-  calls$seed$chosen <- chosen
+  if (chosen) {
+    set.seed(state$calls + 1L)
+    calls$seed <- list(value = state$calls + 1L, stream = globalenv()$.Random.seed, chosen = TRUE)
+  }
   fresh <- identical(calls$seed$stream, globalenv()$.Random.seed)
   usual <- identical(RNGkind(), c("Mersenne-Twister", "Inversion", "Rejection"))
   if (fresh && usual && !is.null(calls$seed$value)) calls$seed[c("value", "chosen")]
@@ -145,45 +147,6 @@ leave_call <- function(frame, value, failed) {
       seed = open$seed
     ), seen))
   })
-}
-
-described <- function(open, result) {
-  labels <- vapply(open$arguments, `[[`, "", "name")
-  values <- open$values
-  if ("data" %in% labels && "data" %in% open$later) {
-    values[labels == "data"] <- list(if (is.null(open$data)) eval(open$arguments[[match("data", labels)]]$code, open$caller) else open$data)
-  }
-  values[labels == "data"] <- lapply(values[labels == "data"], function(data) if (is.list(data) && !is.data.frame(data)) as.data.frame(data, optional = TRUE) else data)
-  data <- if ("data" %in% labels) values[[match("data", labels)]]
-  values <- Map(function(value, label) usual_form(value, label, open$caller), values, labels)
-  formula <- Find(function(value) inherits(value, "formula"), values)
-  home <- if (is.null(environment(formula))) open$caller else environment(formula)
-  one <- function(argument, value) {
-    by_row <- argument$name %in% setdiff(open$later, "data")
-    if (by_row && is.null(formula)) value <- or_null(eval(argument$code, open$caller))
-    if (by_row && !is.null(formula)) value <- or_null(eval(argument$code, data, home))
-    language <- if (inherits(value, "formula")) {
-      portable(stats::formula(value), data, if (is.null(environment(value))) home else environment(value))
-    } else if (by_row && !is.null(formula) && !is.null(value)) {
-      portable(argument$code, data, home)
-    }
-    list(name = argument$name, source = observed(argument$code, open$caller), value = values_of(list(value))[[1]], language = language)
-  }
-  list(
-    arguments = unname(Map(one, open$arguments, values)), gist = values_of(list(gist(open$name, result)))[[1]],
-    obstacle = obstacle(result, data), value = if (is.atomic(result) || is.data.frame(result)) values_of(list(result))[[1]]
-  )
-}
-
-# R takes a formula as text too, and a family or a missing-value rule as a function or its name.
-usual_form <- function(value, label, where) {
-  if (startsWith(label, "formula") && (is.character(value) || is.call(value))) return(stats::as.formula(value, where))
-  if (label == "family" && is.character(value)) value <- get(value, where, mode = "function")
-  if (label == "family" && is.function(value)) return(value())
-  if (label == "na.action" && is.function(value)) {
-    return(Find(function(name) identical(value, getExportedValue("stats", name)), c("na.omit", "na.exclude", "na.fail"), nomatch = "other"))
-  }
-  value
 }
 
 watch_calls <- function() {

@@ -51,10 +51,10 @@ anova_gist <- function(x) {
   list("chi-square" = abs(column("^(Chisq|Deviance|LR stat)")[-1]), p = column("^Pr?\\(")[-1])
 }
 
+# The last term is the prior time, which pyrecsurv leaves out where it is aliased.
 pooled_gist <- function(x) {
-  table <- Find(function(part) "coef" %in% colnames(part), x)
-  table <- table[rownames(table) != "frailty", , drop = FALSE]
-  list(coefficients = table[, "coef"])
+  means <- rowMeans(do.call(cbind, x$coeff))
+  list(coefficients = if (is.na(means[length(means)])) means[-length(means)] else means)
 }
 
 # What a call alone does not show, and a twin cannot follow.

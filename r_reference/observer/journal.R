@@ -164,6 +164,7 @@ is_the_users <- function(f) is.function(f) && !is.primitive(f) && identical(tope
 # An expression, with the values that its names have in `where`. Of functions, only the user's own count.
 observed <- function(code, where) {
   found <- sapply(unique(all.names(code)), function(name) or_null(get0(name, where)), simplify = FALSE)
-  found <- Filter(function(x) !is.null(x) && (!is.function(x) || is_the_users(x)), found)
+  is_null <- vapply(names(found), function(name) is.null(found[[name]]) && exists(name, where), NA)
+  found <- found[is_null | vapply(found, function(x) !is.null(x) && (!is.function(x) || is_the_users(x)), NA)]
   list(tree = tree_of(code), text = substr(text_of(code, nlines = 20, control = NULL), 1, 2000), names = as.list(names(found)), values = unname(values_of(found)))
 }

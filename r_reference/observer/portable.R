@@ -17,7 +17,7 @@ portable <- function(code, data, where) {
     value <- or_null(eval(code, data, where))
     name <- label_of(code)
     column <- is.name(code) && name %in% names(data)
-    inner <- function(k) marker(unname(unclass(value)[, k]), code, paste(name, if (is.null(colnames(value))) k else colnames(value)[k], sep = "."), column)
+    inner <- function(k) marker(unname(unclass(value)[, k]), bquote(.(code)[, .(k)]), paste(name, if (is.null(colnames(value))) k else colnames(value)[k], sep = "."), column)
     if (inherits(value, "Surv")) return(surv_call(value, inner))
     if (is.matrix(value) && ncol(value) > 1) return(as.call(c(quote(cbind), lapply(seq_len(ncol(value)), inner))))
     if (column || is.null(value) || !is.atomic(value)) return(code)

@@ -25,6 +25,8 @@ d$day[1] <- NA; d$seen[10] <- NA; d$time[1] <- -7
 BASE = r"""
 b <- subset(d, age > limit)
 b <- subset(d, sex != 1)
+b <- 2 * pnorm(-abs(d$time / 10))
+b <- pchisq(d$age / 10, df = 2, lower.tail = FALSE)
 b <- subset(d, !(age > 50 & sex == 1))
 b <- subset(d, !(site == "a" | time < 5), select = c(id, sex:status))
 b <- subset(d, arm != "x" & !is.na(age), -c(day, seen))

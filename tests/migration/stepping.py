@@ -4,11 +4,8 @@ import copy
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-import pyrecsurv as rs
 from crosscheck.migration.observing import observe
+from crosscheck.migration.program import LIBRARIES
 from crosscheck.migration.steps import assignments, expressions, literal
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.values import Matrix, same
@@ -18,7 +15,7 @@ class Variables:
     """A Scope of plain variables."""
 
     def __init__(self, folder=Path()):
-        self.names, self.folder = {"np": np, "pd": pd, "rs": rs, "Path": Path}, folder
+        self.names, self.folder = dict(LIBRARIES), folder
 
     def name(self, r_name):
         if (name := r_name.replace(".", "_")) not in self.names:

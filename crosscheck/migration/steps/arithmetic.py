@@ -104,3 +104,17 @@ def normal_quantile(t: Translator, p: Tree) -> str:
     """Such as qnorm(0.975), which is a constant."""
     require(not variables(p), "qnorm() of a variable")
     return one_or_list(NormalDist().inv_cdf(share) for share in t.values(p))
+
+
+@rule("pnorm", "pchisq", "pt", among=BY_ROW)
+def probability(
+    t: Translator, q: Tree, df: Tree | None = None, lower_tail: Tree | None = None, *, function: str
+) -> Code | str:
+    """For p-values."""
+    require((df is None) == (function == "pnorm"), f"these arguments of {function}()")
+    law, values = {"pnorm": "norm", "pchisq": "chi2", "pt": "t"}[function], number(t, t(q))
+    freedom = "" if df is None else f", {number(t, t(df))}"
+    name = f"stats.{law}.{'cdf' if t.option(lower_tail, True) else 'sf'}"
+    if values.is_series and df is None:
+        return values.then(f".map({name})")
+    return f"{name}({values}{freedom})"

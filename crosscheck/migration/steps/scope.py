@@ -14,7 +14,7 @@ class Scope(Protocol):
         """Python code for a variable of R's. It raises UntranslatableError if there is none."""
 
     def value(self, code: str) -> Any:
-        """The value of a Python expression, which may use `np`, `pd`, `rs` and what `name` and `file` gave."""
+        """The value of a Python expression, which may use the program's libraries and what `name` and `file` gave."""
 
     def file(self, path: str) -> str:
         """Python code for the path of a file that the script names."""
