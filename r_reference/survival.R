@@ -66,7 +66,8 @@ cox_estimates <- function(model) {
     "log-likelihood" = tail(fit$loglik, 1), "null log-likelihood" = fit$loglik[1], AIC = AIC(fit),
     "Wald test" = attempt(wald_statistic(model)), "score test" = c(fit$score)
   )
-  more <- if (has_frailty(fit)) frailty_estimates(model) else if (!is.null(fit$pterms)) penalised_estimates(model)
+  if (is.null(fit$pterms) || (has_frailty(fit) && is.null(model$theta))) return(estimates) # As recEvFit made it.
+  more <- if (has_frailty(fit)) frailty_estimates(model) else penalised_estimates(model)
   replace(estimates, names(more), more)
 }
 

@@ -29,7 +29,7 @@ fit_with_frailty <- function(call, scope, ours, as_a_user) {
     if (ours$whole_block || weighted) fixed <- with_frailty_options(fixed, sparse = FALSE)
     if (theta == 0) fixed <- with_frailty_options(fixed, sparse = TRUE) # Otherwise R would leave the frailties free.
     tight <- with_arguments(fixed, eps = 1e-15, iter.max = if (call$iter.max) 2000 else 0)
-    if (!weighted || theta == 0) return(suppressWarnings(run(tight, scope, evidence)))
+    if (!weighted || theta == 0) return(until_still(tight, scope, evidence))
     weighted_frailty_fit(tight, scope, ours$gaussian, diagonal = ours$sparse && !ours$whole_block)
   }
   as_a_user <- as_a_user && (ours$estimated || ours$whole_block || weighted)
@@ -46,6 +46,19 @@ fit_with_frailty <- function(call, scope, ours, as_a_user) {
     model[c("theta", "theta_error")] <- variance_peak(height, ours$theta, ours$step)
   }
   model
+}
+
+# In a large cohort, rounding can keep R from ever meeting its criterion, and it would take all its iterations. It has
+# arrived if twice as many change nothing.
+until_still <- function(call, scope, evidence) {
+  limited <- function(most) suppressWarnings(run(with_arguments(call, iter.max = min(most, call$iter.max)), scope, evidence))
+  fit <- limited(most <- if (nrow(scope$data) > 1000) 60 else call$iter.max)
+  while (fit$iter[2] >= most && most < call$iter.max) {
+    before <- fit
+    fit <- limited(most <- 2 * most)
+    if (isTRUE(max(abs(fit$linear.predictors - before$linear.predictors)) < 1e-7)) break
+  }
+  fit
 }
 
 # The top of the parabola through three heights, and its standard error. They are missing if there is no peak.

@@ -29,7 +29,7 @@ from crosscheck.twins import Twin, origin_of, twin_for
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.concordance import Concordance
 from pyrecsurv.curves.result import SurvivalCurves
-from pyrecsurv.errors import InputError, listing
+from pyrecsurv.errors import InputError, joined
 from pyrecsurv.results import Fit
 
 NOT_SUPPORTED = "not supported"
@@ -88,7 +88,7 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
     faults = [f"{one.quantity}: {one.detail}" for one in report._findings if one.verdict == DIFFERS]
     explained = [one for one in report._findings if one.verdict == EXPLAINED]
     causes = [
-        f"In {listing([one.quantity for one in explained if one.explanation == key], 3)}: {explanation(key)[0]}"
+        f"In {_few([one.quantity for one in explained if one.explanation == key])}: {explanation(key)[0]}"
         for key in dict.fromkeys(one.explanation for one in explained)
     ]
     found = replace(found, answer=answer, report=report)
@@ -99,6 +99,10 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
     if faults or not report.ok:
         return replace(found, verdict=DIFFERS, reasons=tuple(faults))
     return replace(found, verdict=EXPLAINED if causes else AGREES, reasons=tuple(dict.fromkeys(causes)))
+
+
+def _few(quantities: list[str]) -> str:
+    return joined(quantities if len(quantities) < 5 else [*quantities[:3], f"{len(quantities) - 3} more"])
 
 
 def _against_script(call: Call, result: Any, twin: Twin, answer: Answer, explained: bool) -> Iterator[str]:

@@ -14,14 +14,8 @@ from pyrecsurv.export import visible
 WIDTH = 100
 TOKENS = re.compile(r"""(?:"(?:[^"\\]|\\.)*")|'(?:[^'\\]|\\.)*'|#.*|[][(){},]""")
 # The program's own names, and the built-in ones that its lines may call.
-OURS = {"np", "pd", "rs", "stats", "plt", "ax", "ticks", "curve", "curve_label", "Path", "HERE", "FOLDER"} | set(
-    dir(builtins)
-) - {
-    "id",
-    "type",
-    "input",
-    "vars",
-}
+OURS = {"np", "pd", "rs", "stats", "plt", "ax", "ticks", "curve", "curve_label", "Path", "HERE", "FOLDER"}
+OURS |= set(dir(builtins)) - {"id", "type", "input", "vars"}
 
 
 def identifier(r_name: str, taken: Container[str] = ()) -> str:
