@@ -52,6 +52,9 @@ def calls_of(script: Path, timeout: float) -> list[dict[str, Any]]:
             }
             for one in migration.verdicts
         ]
+        for failure in migration.failures:
+            if "left out" not in failure.message:
+                print(f"{script.name} fails at lines {failure.lines}: {failure.message}")
         record.write_text(json.dumps(calls, indent=1), encoding="utf-8")
     return list(json.loads(record.read_text(encoding="utf-8")))
 
