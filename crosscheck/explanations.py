@@ -256,6 +256,15 @@ EXPLANATIONS = {
         "In a general joint model, frailtyPenal leaves the last spline out of the cumulative hazard at the last knot.",
         "The peak of the likelihood with that spline. Without it, it is frailtyPenal's.",
     ),
+    "frailtypack lone time": Explanation(
+        "Where knots lie between the last two times, frailtyPenal leaves a spline for each out of the cumulative "
+        "hazard at the last.",
+        "The peak of the likelihood with those splines. Without them, it is frailtyPenal's.",
+    ),
+    "frailtypack timedep": Explanation(
+        "With timedep(), frailtyPenal sums each hazard from time 0 with 15 nodes, whatever the knots.",
+        "The peak of the likelihood with a fine rule between the knots. With the 15 nodes, it is frailtyPenal's.",
+    ),
     "frailtypack weights": Explanation(
         "frailtyPenal ignores wts(), unless the frailty is log-normal and the hazards are splines.",
         "The peak of the weighted likelihood written out in R. Without the weights, it is frailtyPenal's.",
@@ -270,8 +279,8 @@ EXPLANATIONS = {
         "The peak of the likelihood written out in R, which is no lower than frailtyPenal's fit.",
     ),
     "frailtypack report": Explanation(
-        "For nested, general joint and interval-censored models, frailtyPenal's penalised log-likelihood lacks the "
-        "penalty. For a joint nested model it is too high by the number of clusters.",
+        "For nested, general joint, interval-censored and timedep() models, frailtyPenal's penalised log-likelihood "
+        "lacks the penalty. For a joint nested model it is too high by the number of clusters.",
         "The peak of the likelihood written out in R, which with those changes has frailtyPenal's value.",
     ),
     "frailtypack failure": Explanation(

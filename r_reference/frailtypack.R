@@ -10,7 +10,7 @@ check_frailty_penal <- function(formula, formula_terminal, data, options, ours) 
   own <- modifyList(penal_entries(model, theirs, NULL, ours$times), frailtypack_entries(model, fit, theirs))
   found <- list(terms = model$terms, knots = unlist(lapply(model$sides, `[[`, "knots")))
   same_knots <- !any(paste("frailtypack", c("terminal knots", "nested knots", "clustered")) %in% slips)
-  if (same_knots && !model$intervals) found$knots <- frailtypack_knots(model, fit)
+  if (same_knots && !model$intervals && !model$timedep) found$knots <- frailtypack_knots(model, fit)
   if (isTRUE(ours$peaked)) found$kappa <- cross_validated_kappa(model, options)
 
   # Positive parameters are varied on the log scale. Those at 0 stay there, if the likelihood falls as they leave it.
@@ -45,10 +45,11 @@ check_frailty_penal <- function(formula, formula_terminal, data, options, ours) 
 
 # What frailtypack reports as the log-likelihood: another number, the one without the penalty, or that plus a constant.
 has_no_likelihood <- function(model) {
-  startsWith(model$kind, "Splines") && length(model$sides) > 1 && !model$nested && !model$general
+  startsWith(model$kind, "Splines") && length(model$sides) > 1 && !model$nested && !omits_penalty(model)
 }
 omits_penalty <- function(model) {
-  startsWith(model$kind, "Splines") && (model$nested && length(model$sides) == 1 || model$general || model$intervals)
+  omits <- model$nested && length(model$sides) == 1 || model$general || model$intervals || model$timedep
+  startsWith(model$kind, "Splines") && omits
 }
 surplus_of <- function(model) if (model$nested && length(model$sides) > 1) max(model$groups) else 0
 
@@ -107,7 +108,7 @@ frailtypack_entries <- function(model, fit, p) {
   frailty <- unlist(places[-1], use.names = FALSE)
   effects <- unlist(lapply(places$sides, `[[`, "effects"))
   entries <- list(
-    coefficients = unname(fit$coef), covariance = variance[effects, effects],
+    coefficients = if (model$timedep) p[effects] else unname(fit$coef), covariance = variance[effects, effects],
     "frailty errors" = sqrt(diag(variance)[frailty] * ifelse(frailty %in% c(places$theta, places$eta), 4 * p[frailty], 1)),
     "log-likelihood" = c(fit[["logLik"]], fit$logLikPenal)
   )
@@ -138,11 +139,13 @@ penal_slips <- function(model, fit) {
     "frailtypack truncation" = model$truncated && model$law == "LogN",
     "frailtypack terminal knots" = joint && splines && max(last$stop) > max(first$stop) * (1 + 1e-12),
     "frailtypack terminal entry" = joint && any(last$start > if (splines) last$knots[1] else 0),
-    "frailtypack last interval" = !joint && !model$intervals && startsWith(model$kind, "Piecewise"),
+    "frailtypack timedep" = model$timedep,
+    "frailtypack lone time" = splines && !model$timedep && length(skipped(model)) > 0,
+    "frailtypack last interval" = !joint && !model$intervals && !model$timedep && startsWith(model$kind, "Piecewise"),
     "frailtypack quadrature" = is.null(model$nodes) && (joint || model$nested || model$law == "LogN"),
     "frailtypack nested knots" = nested_knots,
     "frailtypack last spline" = model$general,
-    "frailtypack earliest time" = splines && !joint && !model$nested && !any(first$lower == 0) &&
+    "frailtypack earliest time" = splines && !joint && !model$nested && !model$timedep && !any(first$lower == 0) &&
       min(times[times > 0]) - first$knots[1] > 1e-8 * max(times)
   )))
 }

@@ -49,8 +49,8 @@ penal_places <- function(model) {
     list(baselines = matrix(take(size * max(side$stratum)), size), effects = take(ncol(side$x)))
   })
   list(
-    sides = sides, theta = take(model$frailty), alpha = take(model$free_alpha), eta = take(model$nested || model$general),
-    ksi = take(model$free_ksi)
+    sides = sides, theta = take(model$frailty), alpha = take(model$free_alpha),
+    eta = take(model$nested || model$general), ksi = take(model$free_ksi)
   )
 }
 
@@ -84,7 +84,8 @@ frailty_integral <- function(model, count, a, b, theta, alpha, nodes = model$nod
     most <- max(abs(count)) + 1
     step <- min(0.25 / max(1, abs(alpha)), 0.5 / sqrt(1 / theta + 2 * most))
     reach <- 9 * sqrt(theta) + log1p(theta * max(a + abs(alpha) * b, most))
-    rule <- list(w = step * seq(floor(-(reach + gamma * 32 * theta) / step), ceiling(reach / step)), log_weights = log(step))
+    w <- step * seq(floor(-(reach + gamma * 32 * theta) / step), ceiling(reach / step))
+    rule <- list(w = w, log_weights = log(step))
   } else {
     rule <- fixed_rule(nodes, gamma)
   }
@@ -121,7 +122,8 @@ integrated <- function(model, events, deaths, a, b, frailty) {
     if (model$intervals) { # Here b is the hazard summed over a row's interval.
       cluster_integral(model, function(w) ifelse(events == 1, log(-expm1(-b * exp(w))), 0) - a * exp(w), theta, events)
     } else if (model$general) {
-      cluster_integral(model, function(w) events * w + gamma_integral(events + deaths, a * exp(w) + b, theta), eta, events + deaths)
+      terms <- function(w) events * w + gamma_integral(events + deaths, a * exp(w) + b, theta)
+      cluster_integral(model, terms, eta, events + deaths)
     } else if (model$nested && length(model$sides) == 1) {
       cluster_integral(model, function(w) events * w + gamma_integral(events, a * exp(w), eta), theta, events)
     } else if (model$nested) {
@@ -134,6 +136,13 @@ integrated <- function(model, events, deaths, a, b, frailty) {
       frailty_integral(model, events + alpha * deaths, a, b, theta, alpha)
     }
   })
+}
+
+# The splines that end after the last time but one, and before the last knot.
+skipped <- function(model) {
+  times <- unlist(lapply(model$sides, `[`, c("start", "stop", "lower")))
+  knots <- model$sides[[1]]$knots
+  which(knots[-c(1, length(knots))] > max(times[times < max(knots)], 0))
 }
 
 # One side's events and expected counts by unit, and its log hazards less the penalty.
@@ -156,18 +165,24 @@ side_sums <- function(side, model, places, slips) {
   weights <- if (is.null(model$weights)) 1 else model$weights[side$unit]
   curves <- Map(penal_curve, kind, list(side$knots), times, c(FALSE, TRUE, TRUE, TRUE))
   roughness <- if (splines) roughness_of(side$knots)
+  lost <- if ("frailtypack lone time" %in% slips) skipped(model)
+  if ("frailtypack last spline" %in% slips) lost <- c(lost, pieces + 3)
+  x <- covariates_at(side, seq_along(side$stop), side$stop)
+  coarse <- "frailtypack timedep" %in% slips
+  varying <- if (!is.null(side$spline)) lapply(side[c("stop", "start")], timedep_sums, side, kind, coarse)
   function(p) {
     own <- lapply(seq_len(max(side$stratum)), function(stratum) p[places$baselines[, stratum]])
     by_row <- function(curve) sapply(own, curve)[cbind(seq_along(side$stop), side$stratum)]
-    risk <- exp(drop(side$x %*% p[places$effects]))
+    risk <- exp(drop(x %*% p[places$effects]))
     extra <- if (any(at_end)) at_end * vapply(own, function(rates) sum(rates * surplus), 0)[side$stratum] else 0
-    if ("frailtypack last spline" %in% slips) {
-      extra <- -(side$stop == max(side$knots)) * sapply(own, function(p) p[length(p)])[side$stratum]
-    }
+    if (length(lost)) extra <- -(side$stop == max(side$knots)) * sapply(own, function(p) sum(p[lost]))[side$stratum]
     penalty <- if (splines) sum(side$kappa * vapply(own, roughness, 0)) else 0
-    sums <- rowsum(cbind(side$event, risk * (by_row(curves[[2]]) + extra), risk * by_row(curves[[3]])), side$unit)
+    summed <- risk * cbind(by_row(curves[[2]]) + extra, by_row(curves[[3]]))
+    if (!is.null(varying)) summed <- sapply(varying, function(sums) sums(own, p[places$effects]))
+    sums <- rowsum(cbind(side$event, summed), side$unit)
     list(
-      events = sums[, 1], to_stop = sums[, 2], to_start = sums[, 3], to_lower = if (model$intervals) risk * by_row(curves[[4]]),
+      events = sums[, 1], to_stop = sums[, 2], to_start = sums[, 3],
+      to_lower = if (model$intervals) risk * (by_row(curves[[4]]) + extra * (side$lower == side$stop)),
       rest = sum((weights * log(by_row(curves[[1]]) * risk))[side$event == 1 & !at_end & !model$intervals]) - penalty
     )
   }

@@ -6,6 +6,7 @@ penal_model <- function(formula, formula_terminal, data, options) {
   markers <- c("terminal", "cluster", "subcluster", "num.id", "wts")
   scope <- list2env(sapply(markers, function(name) identity), envir = new_scope(data))
   scope$SurvIC <- cbind
+  scope$timedep <- identity
   frames <- lapply(formulas, function(one) model.frame(eval(one, scope), data, na.action = na.pass))
   special <- function(name) which(startsWith(names(frames[[1]]), paste0(name, "(")))
   column <- function(name, otherwise) if (length(special(name))) frames[[1]][[special(name)]] else otherwise
@@ -46,15 +47,17 @@ penal_model <- function(formula, formula_terminal, data, options) {
   }
   misread <- NULL
   if (has("num.id")) { # The event happens once. frailtypack takes the covariates and events of the data's first rows.
-    taken <- function(rows) lapply(sides[[1]], function(part) if (is.matrix(part)) part[rows, , drop = FALSE] else part[rows])
+    taken <- function(at) lapply(sides[[1]], function(one) if (is.matrix(one)) one[at, , drop = FALSE] else one[at])
     if (anyDuplicated(subject)) {
-      misread <- c(taken(!duplicated(subject))[c("start", "stop", "unit", "stratum")], taken(seq_len(max(subject)))[c("x", "event")])
+      misread <- c(taken(!duplicated(subject))[c("start", "stop", "unit", "stratum")],
+                   taken(seq_len(max(subject)))[c("x", "event")])
     }
     sides[[1]] <- taken(ave(sides[[1]]$event, subject, FUN = cumsum) == sides[[1]]$event)
   }
   strata <- seq_len(max(sides[[1]]$stratum))
   for (number in seq_along(sides)) {
     sides[[number]]$knots <- penal_knots(sides[[number]], sides[[1]], options, number)
+    sides[[number]] <- with_timedep(sides[[number]], options)
     sides[[number]]$kappa <- options$kappa[if (number == 1) strata else -strata]
   }
   data <- data[rows, , drop = FALSE]
@@ -67,8 +70,10 @@ penal_model <- function(formula, formula_terminal, data, options) {
     formulas = formulas, data = data, sides = sides, kind = options$hazard, law = options$RandDist, frailty = has("cluster"),
     terms = c(character(), colnames(sides[[1]]$x), if (joint) sprintf("terminal:%s", colnames(sides[[2]]$x))),
     nested = has("subcluster"), general = general, intervals = intervals, clustered = has("num.id"), misread = misread,
+    timedep = length(unlist(lapply(sides, `[[`, "spline"))) > 0,
     groups = cluster[!duplicated(unit)], weights = column("wts", NULL)[!duplicated(unit)],
-    free_alpha = joint && !general && is.null(options$Alpha), free_ksi = joint && has("subcluster") && is.null(options$Ksi),
+    free_alpha = joint && !general && is.null(options$Alpha),
+    free_ksi = joint && has("subcluster") && is.null(options$Ksi),
     truncated = !options$recurrentAG && any(sides[[1]]$start > 0),
     nodes = c(options$nb.gl, options$nb.gh), default_nodes = if (startsWith(options$hazard, "Splines")) 20 else 32
   )

@@ -62,6 +62,7 @@ def frailty_penal(fit: PenalFit, given: Mapping[str, Any]) -> Twin:
 def _refuse_other_models(design: PenalDesign, given: Mapping[str, Any]) -> None:
     nested, strata = design.specials.subcluster is not None, len(design.sides[0].strata_labels)
     lacking = {
+        "log-normal frailty with timedep()": given["rand_dist"] == "LogN" and any(s.varying for s in design.sides),
         "general joint model with this hazard": design.general and given["hazard"] != "Splines",
         "log-normal frailty with interval censoring": design.intervals and given["rand_dist"] == "LogN",
         "joint nested model with a piecewise hazard": nested and design.joint and given["nb_int"] is not None,
@@ -79,14 +80,16 @@ def model_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
         options["jointGeneral"] = True
     if not given["initialize"]:
         options["initialize"] = False
+    if any(side.varying for side in fit._design.sides):
+        options |= {name: float(given[name]) for name in ("betaknots", "betaorder")}
     if "nb.int" in options:
         options["nb.int"] = np.array(fit._hazards.pieces, dtype=float)
     if fit.kappa is not None:
         options["kappa"] = np.array(fit.kappa)
     terminal = given["formula_terminal_event"]
     return {
-        "formula": code(given["formula"], "SurvIC", *MARKERS),
-        "formula_terminal": terminal and code(terminal),
+        "formula": code(given["formula"], "SurvIC", "timedep", *MARKERS),
+        "formula_terminal": terminal and code(terminal, "timedep"),
         "data": given["data"],
         "options": options,
     }

@@ -28,3 +28,18 @@ def draw_baselines(curves: pd.DataFrame, column: str, bands: bool, given: Axes |
     if len(groups) > 1:
         ax.legend(frameon=False)
     return ax
+
+
+def draw_time_effects(curves: pd.DataFrame, bands: bool, given: Axes | None) -> Axes:
+    """`curves` has term, time, estimate, conf_low and conf_high."""
+    ax = axes(given)
+    ax.axhline(0, color="grey", linewidth=0.8)
+    for number, (term, curve) in enumerate(curves.groupby("term", sort=False)):
+        colour, style = pen(number)
+        ax.plot(curve["time"], curve["estimate"], color=colour, linestyle=style, label=plain(str(term)))
+        if bands:
+            ax.fill_between(curve["time"], curve["conf_low"], curve["conf_high"], color=colour, alpha=0.18, linewidth=0)
+    ax.set(xlabel="Time", ylabel="Log hazard ratio")
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+    return ax

@@ -65,6 +65,8 @@ def test_splines_integrate_to_their_cumulative_form_and_roughness():
     [
         ("strata(x) + terminal(death)", True, ("Splines", 4, [30, 10, 50], None)),
         ("x + terminal(death)", True, ("Weibull", None, None, None)),
+        ("timedep(x) + terminal(death)", True, ("Weibull", None, None, None)),
+        ("timedep(x)", False, ("Splines", 4, 10, None)),
         ("x", False, ("Piecewise-per", None, None, 3)),
         ("strata(x)", False, ("Weibull", None, None, None)),
     ],

@@ -30,7 +30,7 @@ def penal(name: str, formula: str, data: str | Callable[[], pd.DataFrame], **opt
     def run() -> Any:
         return rs.frailty_penal(formula, load(data) if isinstance(data, str) else data(), **options)
 
-    return Case(f"frailty_penal: {name}", run, slow="nested" in name or "general" in name)
+    return Case(f"frailty_penal: {name}", run, slow=any(word in name for word in ("nested", "general", "timedep")))
 
 
 def joint(name: str, formula: str = CALENDAR, data: Any = "joint_cohort", **options: Any) -> Case:
@@ -55,6 +55,11 @@ def one_row_each() -> pd.DataFrame:
     return load("nested_cohort").query("start == 0")
 
 
+def lone_last_visit() -> pd.DataFrame:
+    lives = load("nested_lives")
+    return lives.assign(right=lives["right"].mask(lives["right"] == lives["right"].max(), 8.0))
+
+
 def penal_prediction(
     fit: Any, newdata: pd.DataFrame, t: float, window: float, event: str = "Both", conditional: bool = False
 ) -> Any:
@@ -71,6 +76,7 @@ def prediction(name: str, formula: str, ids: list[int], model: dict[str, Any], *
 
 
 SHARED, JOINT = GAP.removesuffix(" + terminal(death)"), {"formula_terminal_event": "~ x", "nb_gl": 32}
+VARYING: dict[str, Any] = {"formula_terminal_event": "~ timedep(x)", "n_knots": 4, "kappa": [10, 10], "betaorder": 2}
 
 CASES = [
     penal("kidney, Weibull", KIDNEY, "kidney", hazard="Weibull"),
@@ -124,6 +130,11 @@ CASES = [
         "nested_lives",
         hazard="Weibull",
     ),
+    penal("visits, lone last time", VISITS, lone_last_visit, n_knots=5, kappa=10),
+    penal(
+        "timedep, Weibull", "Surv(stop, event) ~ cluster(subgroup) + timedep(x) + s", "nested_lives", hazard="Weibull"
+    ),
+    joint("timedep", SUBJECTS.replace("x", "timedep(x)"), "nested_cohort", **VARYING),
     prediction("marginal", SHARED, [1, 3, 4], {}),
     prediction("conditional", SHARED, [1, 3, 4], {}, conditional=True),
     prediction("a recurrence", CALENDAR.removesuffix(" + terminal(death)"), [1, 3, 4], {}, event="Recurrent"),

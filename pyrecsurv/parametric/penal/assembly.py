@@ -26,11 +26,12 @@ WEIGHTS = (
     "As in frailtypack, the standard errors and tests take a weight for that many subjects. With sampling weights "
     "they are too small."
 )
+TIMEDEP = 'B1, B2, ... are the B-splines of an effect over time. Read it with time_effects() or plot("Timedep").'
 CENTRE = "centre the covariates, as in I(age - 60) or I(year - 2000)."
 
 
 def coefficient_names(design: PenalDesign) -> list[str]:
-    return [prefix + name for prefix, side in zip(PREFIXES, design.sides, strict=False) for name in side.coding.names]
+    return [prefix + name for prefix, side in zip(PREFIXES, design.sides, strict=False) for name in side.names]
 
 
 def assembled(
@@ -91,6 +92,7 @@ def assembled(
         converged=not doubts,
         notes=(
             *design.notes,
+            *[TIMEDEP] * any(side.varying for side in design.sides),
             *[WEIGHTS] * (design.weights is not None),
             *_notes(point, controls, pd.Index(names)[~used], kappa_peaked),
             *_origin_notes(found, estimated, penalised),

@@ -58,6 +58,10 @@ class Baseline(ABC):
     def over(self, start: Floats | None, stop: Floats, event_times: Floats, weights: Floats) -> Exposure:
         """`weights` are those of the events."""
 
+    @abstractmethod
+    def sampled(self, times: Floats, lengths: Floats, event_times: Floats, weights: Floats) -> Exposure:
+        """With the nodes of a quadrature rule for spells: each sums the hazard at its time over its length."""
+
 
 @dataclass(frozen=True)
 class Weibull(Baseline):
@@ -90,6 +94,10 @@ class Weibull(Baseline):
             ends.append((-np.sign(start), self.logs(start)))
         return _WeibullExposure(ends, float(weights.sum()), float((weights * self.logs(event_times)).sum()), self.unit)
 
+    def sampled(self, times: Floats, lengths: Floats, event_times: Floats, weights: Floats) -> Exposure:
+        events = float(weights.sum()), float((weights * self.logs(event_times)).sum())
+        return _WeibullNodes([(lengths / times, self.logs(times))], *events, self.unit)
+
     def logs(self, times: Floats) -> Floats:
         return np.log(np.where(times > 0, times / self.unit, 1.0))
 
@@ -119,6 +127,20 @@ class _WeibullExposure(Exposure):
         power = np.exp(parameters[1]) * self.event_logs
         value = self.events * (parameters.sum() - np.log(self.unit)) + power - self.event_logs
         return value, np.array([self.events, self.events + power]), np.diag([0.0, power])
+
+
+class _WeibullNodes(_WeibullExposure):
+    """The hazard is the cumulative one times shape / time."""
+
+    def cumulative(self, parameters: Floats) -> Curve:
+        ((values, power),) = self._terms(parameters)
+        jacobian = np.exp(parameters[1]) * np.array([values, values * (1 + power)])
+        return jacobian[0], jacobian
+
+    def curvature(self, parameters: Floats, weights: Floats) -> Floats:
+        ((values, power),) = self._terms(parameters)
+        sums = [dot(values * factor, weights) for factor in (1.0, 1 + power, (1 + power) ** 2 + power)]
+        return np.asarray(np.exp(parameters[1]) * np.array([sums[:2], sums[1:]]))
 
 
 @dataclass(frozen=True)
@@ -151,6 +173,9 @@ class Linear(Baseline):
     def over(self, start: Floats | None, stop: Floats, event_times: Floats, weights: Floats) -> Exposure:
         integrals = self.integrals(stop) if start is None else self.integrals(stop) - self.integrals(start)
         return _LinearExposure(integrals, self.basis(event_times), weights)
+
+    def sampled(self, times: Floats, lengths: Floats, event_times: Floats, weights: Floats) -> Exposure:
+        return _LinearExposure(self.basis(times) * lengths, self.basis(event_times), weights)
 
 
 @dataclass(frozen=True)

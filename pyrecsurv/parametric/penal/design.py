@@ -13,7 +13,7 @@ from pyrecsurv.formula.frame import ModelFrame, complete_frame, evaluate
 from pyrecsurv.formula.parser import parse_formula
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.surv import read_surv
-from pyrecsurv.formula.syntax import Call, Node
+from pyrecsurv.formula.syntax import Call, Node, function_of
 from pyrecsurv.formula.terms import Terms
 from pyrecsurv.formula.values import as_factor
 from pyrecsurv.parametric.penal.intervals import lower_limits, read_intervals
@@ -28,6 +28,7 @@ from pyrecsurv.parametric.penal.sides import (
     terminal_side,
     until_first_event,
     whole_subjects,
+    with_timedep,
 )
 from pyrecsurv.parametric.penal.specials import MARKERS, Specials, inside, terminal_terms_of, terms_of
 
@@ -59,14 +60,24 @@ class PenalDesign:
         start = self.sides[0].spells.start
         return start is not None and not self.calendar and bool(start.any())
 
+    def refuse_timedep(self, what: str) -> None:
+        if any(side.varying for side in self.sides):
+            raise InputError(f"{what} are not available with timedep(). time_effects() and baseline() give its curves.")
+
     @property
     def cluster_ids(self) -> pd.Index:
         return self.ids if self.outer is None else self.outer[1]
 
 
 def penal_design(
-    formula: str, terminal_formula: str | None, data: pd.DataFrame, calendar: bool, general: bool = False
+    formula: str,
+    terminal_formula: str | None,
+    data: pd.DataFrame,
+    calendar: bool,
+    general: bool = False,
+    beta: tuple[int, int] = (1, 3),
 ) -> PenalDesign:
+    """`beta` has the inner knots and the order of the B-splines of timedep()."""
     parsed, scope = parse_formula(formula), Scope(data)
     terms, response = terms_of(parsed, data), parsed.response
     is_interval = isinstance(response, Call) and response.function == "SurvIC"
@@ -75,9 +86,9 @@ def penal_design(
     specials.check(terminal_formula, "start" in surv.nodes, is_interval, calendar)
     if general and (specials.terminal is None or len(specials.subject) > 1):
         raise InputError("joint_general=True needs cluster(id) and terminal(death), and no subcluster() or num.id().")
-    markers = {name: inside(terms.variables[name]) for name in terms.calling(*MARKERS)}
     terminal_terms = None if terminal_formula is None else terminal_terms_of(terminal_formula, data)
-    nodes = terms.variables | markers | (terminal_terms.variables if terminal_terms else {})
+    nodes = terms.variables | (terminal_terms.variables if terminal_terms else {})
+    nodes |= {name: inside(node) for name, node in nodes.items() if function_of(node) in (*MARKERS, "timedep")}
     values = surv.variables | evaluate(scope, nodes)
     frame = (
         whole_subjects(values, data.index, specials.subject) if terminal_terms else complete_frame(values, data.index)
@@ -99,6 +110,17 @@ def penal_design(
         if specials.num_id:
             sides[0] = until_first_event(sides[0], subjects, specials.num_id)
         sides, notes = [*sides, side], notes + remarks
+    sides = [with_timedep(side, *beta) for side in sides]
+    if any(side.varying for side in sides):
+        rivals = (
+            specials.subcluster,
+            specials.num_id,
+            specials.weights,
+            "SurvIC()" * is_interval,
+            "joint_general" * general,
+        )
+        for name in filter(None, rivals):
+            raise InputError(f"timedep() cannot go with {name}. It is for models with no, a shared or a joint frailty.")
     weights = subject_weights(frame, specials.weights, (unit, ids)) if specials.weights else None
     design = PenalDesign(
         formula, terminal_formula, tuple(sides), response, specials, ids, outer, weights, calendar, general, notes

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyrecsurv.arrays import Bools, Floats
+from pyrecsurv.arrays import Bools
 from pyrecsurv.data.spells import Spells
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_whole, counted, listing
 from pyrecsurv.numerics.linalg import crossprod, independent_columns
 from pyrecsurv.parametric.penal.baselines import Baseline, Splines, Steps, Weibull
 from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.process import Process
-from pyrecsurv.parametric.penal.sides import Side
+from pyrecsurv.parametric.penal.sides import Side, percentile_cuts
 
 HAZARDS = {
     "Splines": "penalised splines on equidistant knots",
@@ -73,21 +73,13 @@ class Hazards:
         if self.kind == "Splines-per":  # As in R, the recurrences place the knots of the terminal event too.
             knots[1:-1] = np.quantile(recurrent.stop[recurrent.event], np.arange(1, pieces) / pieces)
         elif self.kind == "Piecewise-per":
-            knots[1:-1] = _percentile_cuts(np.sort(spells.stop[spells.event]), pieces)
+            knots[1:-1] = percentile_cuts(spells, pieces, "nb_int")
         if not (np.diff(knots) > 0).all():
             raise InputError(
                 f"The event times are too few or too tied for {counted(pieces, 'interval')} between percentiles: the "
                 f"limits would be {listing(knots.tolist(), 21)}. Ask for fewer, or for equal intervals."
             )
         return Splines(knots) if self.kind.startswith("Splines") else Steps(knots)
-
-
-def _percentile_cuts(times: Floats, pieces: int) -> Floats:
-    """Halfway between two events, with as many in each interval. The last takes the remainder."""
-    if len(times) < pieces:
-        raise InputError(f"{counted(len(times), 'event')} cannot fill {pieces} intervals. Lower nb_int.")
-    counts = len(times) // pieces * np.arange(1, pieces)
-    return (times[counts - 1] + times[counts]) / 2
 
 
 def _kappa(design: PenalDesign, given: Any, cross_validation: bool) -> tuple[tuple[float, ...], ...]:
@@ -108,7 +100,7 @@ def _kappa(design: PenalDesign, given: Any, cross_validation: bool) -> tuple[tup
 
 
 def _process(side: Side, baseline: Baseline, kappa: tuple[float, ...]) -> tuple[Process, Bools]:
-    names, size = np.array(side.coding.names), np.abs(side.x).max(axis=1)
+    names, size = np.array(side.names), np.abs(side.x).max(axis=1)
     if (absurd := (size > 1e100) | ((size > 0) & (size < 1e-100))).any():
         raise InputError(f"The units of {listing(names[absurd])} are too extreme to hold a variance. Rescale.")
     # About the mean of the events, the baseline stays put while a coefficient drifts to infinity.
@@ -120,4 +112,5 @@ def _process(side: Side, baseline: Baseline, kappa: tuple[float, ...]) -> tuple[
     within = x - means[:, side.strata]
     kept = independent_columns(crossprod(within, within), np.full(len(x), 1.0 * x.shape[1]), x.shape[1])
     process = Process(side.spells, side.cluster, side.strata, len(counts), x, centre, scale, baseline, kappa)
-    return replace(process, x=x[kept], centre=centre[kept], scale=scale[kept]), kept
+    varying = side.varying and side.varying.only(np.flatnonzero(kept))
+    return replace(process, x=x[kept], centre=centre[kept], scale=scale[kept], varying=varying), kept

@@ -55,6 +55,8 @@ def frailty_penal(
     rand_dist: Literal["Gamma", "LogN"] = "Gamma",
     nb_gh: int | None = None,
     nb_gl: int | None = None,
+    betaknots: int = 1,
+    betaorder: int = 3,
     initialize: bool = True,
     init_b: Any = None,
     init_theta: float | None = None,
@@ -75,7 +77,7 @@ def frailty_penal(
     `hazard` is "Splines" or "Splines-per" (with `n_knots`, and `kappa` or `cross_validation`), "Piecewise-equi" or
     "Piecewise-per" (with `nb_int`), or "Weibull". Surv(start, stop, event) is the calendar scale with `recurrent_ag`,
     and left truncation without. SurvIC(lower, upper, event) is interval censoring. As in R, the text "None" fixes
-    `alpha` at 1, and `ksi` at 0.
+    `alpha` at 1, and `ksi` at 0. The effect of timedep(x) is a B-spline in time, with `betaknots` and `betaorder`.
 
     Integrals are adaptive, unless `nb_gl` or `nb_gh` asks for frailtypack's fixed rule. The search always goes to
     the maximum, so the `lim_` thresholds matter only below 1e-8.
@@ -84,12 +86,18 @@ def frailty_penal(
     for name, flag in {"recurrent_ag": recurrent_ag, "joint_general": joint_general, "initialize": initialize}.items():
         check_flag(name, flag)
     check_whole("maxit", maxit, 1)
+    check_whole("betaknots", betaknots, 0, 10)
+    check_whole("betaorder", betaorder, 1, 4)
     check_choice("alpha", alpha, [None, "None"])
     check_choice("ksi", ksi, [None, "None"])
     limits = {"lim_param": lim_param, "lim_logl": lim_logl, "lim_deriv": lim_deriv}
     for name, limit in limits.items():
         check_fraction(name, limit)
-    design = penal_design(formula, formula_terminal_event, as_frame(data), bool(recurrent_ag), bool(joint_general))
+    design = penal_design(
+        formula, formula_terminal_event, as_frame(data), bool(recurrent_ag), bool(joint_general), (betaknots, betaorder)
+    )
+    varies = any(side.varying for side in design.sides)
+    _refuse_unless(varies or (betaknots, betaorder) == (1, 3), "a timedep() term", **{"betaknots or betaorder": True})
     names = _frailty_names(design, alpha, ksi)
     start = _initial_frailty(names, theta=init_theta, eta=init_eta, alpha=init_alpha, ksi=init_ksi)
     kind: Kind = "general" if design.general else "intervals" if design.intervals else "terminal" if ksi else "plain"

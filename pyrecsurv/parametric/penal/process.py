@@ -8,7 +8,8 @@ import numpy as np
 from pyrecsurv.arrays import Bools, Floats, Ints
 from pyrecsurv.data.spells import Spells
 from pyrecsurv.numerics.linalg import combine, crossprod, project
-from pyrecsurv.parametric.penal.baselines import Baseline, Exposure
+from pyrecsurv.parametric.penal.baselines import Baseline, Exposure, Linear
+from pyrecsurv.parametric.penal.timedep import Varying
 
 FAR = 10  # Standard deviations from 0. An age is mostly below this, and a calendar year far above.
 
@@ -29,6 +30,7 @@ class Process:
     scale: Floats
     baseline: Baseline
     kappa: tuple[float, ...] = ()  # For each stratum, where there is a penalty.
+    varying: Varying | None = None  # With timedep(). `x` is then at the end of each spell.
 
     @property
     def size(self) -> int:
@@ -98,9 +100,16 @@ class Load:
             rows = np.flatnonzero(process.strata == stratum)
             own, x = spells.take(rows), np.ascontiguousarray(process.x[:, rows])
             counted = weights[process.cluster[rows]] * own.event
-            exposure = process.baseline.over(own.start, own.stop, own.stop[own.event], counted[own.event])
+            events, event_x = (own.stop[own.event], counted[own.event]), project(x, counted)
+            if process.varying is None:
+                exposure = process.baseline.over(own.start, own.stop, *events)
+            else:
+                knots = process.baseline.knots if isinstance(process.baseline, Linear) else None
+                spell, times, lengths = process.varying.nodes(own, knots)
+                exposure, rows = process.baseline.sampled(times, lengths, *events), rows[spell]
+                x = (process.varying.at(rows, times) - process.centre[:, None]) / process.scale[:, None]
             columns = np.r_[process.hazard_of(stratum), process.effects]
-            self.strata.append(_Stratum(columns, exposure, x, process.cluster[rows], project(x, counted)))
+            self.strata.append(_Stratum(columns, exposure, np.ascontiguousarray(x), process.cluster[rows], event_x))
 
 
 class Expected:

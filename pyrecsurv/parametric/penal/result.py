@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyrecsurv.arrays import Floats, Ints
+from pyrecsurv.arrays import Floats
 from pyrecsurv.data.tables import Table
 from pyrecsurv.errors import InputError, check_choice, check_flag, check_fraction, refuse_arguments
 from pyrecsurv.parametric.penal.baselines import Linear
 from pyrecsurv.parametric.penal.design import PenalDesign
 from pyrecsurv.parametric.penal.estimate import EVENTS, Estimate
 from pyrecsurv.parametric.penal.hazards import Hazards
+from pyrecsurv.parametric.penal.nesting import contains
 from pyrecsurv.parametric.penal.prediction import predicted, window_probabilities
 from pyrecsurv.parametric.penal.subjects import Rows, as_times
 from pyrecsurv.printing import Block
@@ -78,6 +79,19 @@ class PenalFit(Fit):
 
         return self._by_baseline(curves, event)
 
+    def time_effects(self, times: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The log hazard ratio of each timedep() column over time, with pointwise bands."""
+        check_fraction("level", level)
+        grid = None if times is None else as_times(times, "times")
+        tables = [
+            side.varying.effects([prefix + name for name in side.names], self.coef, self.vcov, grid, level)
+            for prefix, side in zip(PREFIXES, self._design.sides, strict=False)
+            if side.varying
+        ]
+        if not tables:
+            raise InputError("No effect of this model varies with time. Write timedep(x) for x in the formula.")
+        return pd.concat(tables, ignore_index=True)
+
     def plot(  # type: ignore[override]
         self,
         type_plot: str | None = None,
@@ -89,12 +103,16 @@ class PenalFit(Fit):
         ax: "Axes | None" = None,
         **unsupported: object,
     ) -> "Axes":
-        """The baseline "Hazard" (the default), "Cumulative" hazard or "Survival"; or a "Forest" plot of `terms`."""
-        from pyrecsurv.plots.baselines import draw_baselines
+        """The baseline "Hazard" (default), "Cumulative" or "Survival"; "Timedep" effects; a "Forest" of `terms`."""
+        from pyrecsurv.plots.baselines import draw_baselines, draw_time_effects
 
         refuse_arguments(self.plot, unsupported)
-        check_choice("type_plot", type_plot, [*CURVES, "Forest", None] if terms is None else ["Forest", None])
+        check_choice(
+            "type_plot", type_plot, [*CURVES, "Timedep", "Forest", None] if terms is None else ["Forest", None]
+        )
         check_flag("conf_bands", conf_bands)
+        if type_plot == "Timedep":
+            return draw_time_effects(self.time_effects(level=level), bool(conf_bands), ax)
         if type_plot == "Forest" or terms is not None:
             return super().plot(terms=terms, level=level, ax=ax)
         check_fraction("level", level)
@@ -158,6 +176,7 @@ class PenalFit(Fit):
         refuse_arguments(self.residuals, unsupported)
         check_choice("type", type, ["martingale"])
         check_choice("event", event, EVENTS[: len(self._design.sides)])
+        self._design.refuse_timedep("Residuals")
         if self._design.intervals:
             raise InputError("Martingale residuals need the times of the events, which SurvIC() lacks.")
         side, estimate = EVENTS.index(event), self._estimate
@@ -172,43 +191,11 @@ class PenalFit(Fit):
         return self._multipliers[side], self._cluster_multipliers[side]
 
     def _contains(self, other: "PenalFit") -> bool:
-        """Whether `other`, a fit to the same rows with the same kind of hazard, is a special case of this one."""
-        if self._design.intervals != other._design.intervals or not self._has_frailties_of(other):
-            return False
-        for own, theirs in zip(self._estimate.processes, other._estimate.processes, strict=True):
-            span = np.vstack([own.x, np.eye(own.n_strata)[:, own.strata]]).T
-            columns = np.vstack([theirs.x, np.eye(theirs.n_strata)[:, theirs.strata]]).T
-            unexplained = columns - span @ np.linalg.lstsq(span, columns, rcond=None)[0]
-            finer_strata = len(np.unique(own.strata * theirs.n_strata + theirs.strata)) == own.n_strata
-            if not finer_strata or np.abs(unexplained).max() > 1e-6:
-                return False
-        return True
-
-    def _has_frailties_of(self, other: "PenalFit") -> bool:
-        own, theirs = self._design, other._design
-        weights = [1.0 if d.weights is None else d.weights[d.sides[0].cluster] for d in (own, theirs)]
-        if np.any(weights[0] != weights[1]):
-            return False
-        return all(
-            any(np.array_equal(groups, rows) and allowed >= acts for rows, allowed in self._levels)
-            for groups, acts in other._levels
-        )
-
-    @property
-    def _levels(self) -> list[tuple[Ints, set[str]]]:
-        """For each frailty: every row's group, and the ways in which it may act on the two kinds of event."""
-        design, free = self._design, set(self.tests.index)
-        unit, levels = design.sides[0].cluster, []
-        if self.theta is not None and not design.intervals:
-            levels.append((pd.factorize(unit)[0], {"plain", "alpha"} if "alpha" in free else {"plain"}))
-        if design.outer is not None:
-            acts = {"plain", "terminal", "ksi"} if "ksi" in free else {str(self._estimate.levels.kind)}
-            levels.append((pd.factorize(design.outer[0][unit])[0], acts))
-        return levels
+        return contains((self._design, self._estimate), (other._design, other._estimate))
 
     @property
     def _random_effects(self) -> int:
-        return len(self._levels)
+        return (self.theta is not None) + (self.eta is not None)
 
     def _by_baseline(self, table: Callable[[int, int], pd.DataFrame], event: str = "Both") -> pd.DataFrame:
         if event == "Terminal" and not self._design.joint:
@@ -227,7 +214,7 @@ class PenalFit(Fit):
         return {
             prefix + term: [prefix + name for name in names]
             for prefix, side in zip(PREFIXES, self._design.sides, strict=False)
-            for term, names in side.coding.columns_by_term.items()
+            for term, names in side.columns_by_term.items()
         }
 
     @property

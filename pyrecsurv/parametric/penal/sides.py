@@ -13,6 +13,7 @@ from pyrecsurv.errors import InputError, counted, listing, rows_named
 from pyrecsurv.formula.coding import Coding
 from pyrecsurv.formula.frame import ModelFrame, complete_frame
 from pyrecsurv.formula.values import Factor, Value, as_groups, as_numbers
+from pyrecsurv.parametric.penal.timedep import Varying
 
 MOST_STRATA = 20
 Groups = tuple[Ints, pd.Index]  # A number for each row (-1 where missing), and the ids.
@@ -31,6 +32,20 @@ class Side:
     strata_term: str | None = None
     strata_labels: tuple[str, ...] = ("",)
     lower: Floats | None = None  # With interval censoring. An event is then between this and the stop.
+    varying: Varying | None = None  # With timedep(). `x` is then at the end of each spell.
+
+    @property
+    def columns_by_term(self) -> dict[str, list[str]]:
+        suffixes = [] if self.varying is None else [f":B{k + 1}" for k in range(self.varying.spline.max())]
+        varying = self.coding.terms.calling("timedep")
+        return {
+            term: [name + suffix for name in names for suffix in (suffixes if term in varying else [""])]
+            for term, names in self.coding.columns_by_term.items()
+        }
+
+    @property
+    def names(self) -> list[str]:
+        return [name for names in self.columns_by_term.values() for name in names]
 
 
 def grouped(values: Mapping[str, Value], terms: list[str]) -> Groups:
@@ -147,6 +162,29 @@ def until_first_event(side: Side, subjects: Groups, term: str) -> Side:
     rows = np.flatnonzero(place <= end[subject])
     x, cluster, strata = np.ascontiguousarray(side.x[:, rows]), side.cluster[rows], side.strata[rows]
     return replace(side, x=x, spells=spells.take(rows), cluster=cluster, strata=strata, index=side.index[rows])
+
+
+def percentile_cuts(spells: Spells, pieces: int, argument: str) -> Floats:
+    """Halfway between two events, with as many in each interval. The last takes the remainder."""
+    if len(times := np.sort(spells.stop[spells.event])) < pieces:
+        raise InputError(f"{counted(len(times), 'event')} cannot fill {pieces} intervals. Lower {argument}.")
+    counts = len(times) // pieces * np.arange(1, pieces)
+    return (times[counts - 1] + times[counts]) / 2
+
+
+def with_timedep(side: Side, inner_knots: int, order: int) -> Side:
+    if not (terms := side.coding.terms.calling("timedep")):
+        return side
+    knots = np.r_[0.0, percentile_cuts(side.spells, inner_knots + 1, "betaknots"), side.spells.stop.max()]
+    if not (np.diff(knots) > 0).all():
+        raise InputError(f"The event times are too tied for {counted(inner_knots, 'knot')}. Lower betaknots.")
+    splines = [
+        np.arange(1, inner_knots + order + 1) if term in terms else np.zeros(1, dtype=int)
+        for term, names in side.coding.columns_by_term.items()
+        for _ in names
+    ]
+    varying = Varying(np.repeat(side.x, list(map(len, splines)), axis=0), np.concatenate(splines), knots, order)
+    return replace(side, x=varying.at(np.arange(len(side.spells)), side.spells.stop), varying=varying)
 
 
 def subject_weights(frame: ModelFrame, term: str, subjects: Groups) -> Floats:

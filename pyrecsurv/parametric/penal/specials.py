@@ -16,7 +16,6 @@ SPECIALS = ("cluster", "strata", *MARKERS)
 NOT_HERE = {
     **dict.fromkeys(FRAILTIES, "Name the groups with cluster(), and the distribution with rand_dist."),
     "offset": "frailtyPenal has no offset.",
-    "timedep": "Split the spells, and let the covariate interact with the period.",
 }
 
 
@@ -81,6 +80,8 @@ def terms_of(parsed: Formula, data: pd.DataFrame) -> Terms:
     for name, node in terms.variables.items():
         if isinstance(node, Call) and node.function in NOT_HERE:
             raise InputError(f"{name} is not supported in frailty_penal(). {NOT_HERE[node.function]}")
+    for name in filter(terms.interacts, terms.calling("timedep")):
+        raise InputError(f"{name} cannot be part of an interaction. Make the product first, as in timedep(x * z).")
     return terms
 
 

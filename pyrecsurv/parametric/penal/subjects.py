@@ -43,6 +43,7 @@ class Rows:
     def of(cls, design: PenalDesign, side: int, newdata: Table, frailties: Factors | None = None) -> Self:
         """With `frailties`, a row gets that of its unit if that was fitted, else that of its cluster, and else 1."""
         own = design.sides[side]
+        design.refuse_timedep("Predictions")
         if newdata is None:
             return cls(own.x, own.strata, own.index, None if frailties is None else frailties[0][own.cluster])
         data, term = as_frame(newdata, "newdata"), own.strata_term
