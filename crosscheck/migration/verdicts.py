@@ -95,10 +95,22 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
     if not has_rs_draws(call):
         causes.append(OTHER_DRAWS)
     elif own := list(_against_script(call, result, twin, answer, bool(causes))):
+        own += _stopped_short(call, result)
         faults, found = own + faults, replace(found, direct=tuple(_direct(call, result)))
     if faults or not report.ok:
         return replace(found, verdict=DIFFERS, reasons=tuple(faults))
     return replace(found, verdict=EXPLAINED if causes else AGREES, reasons=tuple(dict.fromkeys(causes)))
+
+
+def _stopped_short(call: Call, result: Any) -> list[str]:
+    steering = [one.name for one in call.arguments if one.name in ("control", "init")]
+    if (
+        steering
+        and isinstance(result, Fit)
+        and result.loglik > _numbers(call.gist.get("log-likelihood", pd.Series([np.inf])))[0]
+    ):
+        return [f"pyrecsurv's likelihood is higher. With the script's {joined(steering)}, R may have stopped short."]
+    return []
 
 
 def _few(quantities: list[str]) -> str:
