@@ -5,7 +5,8 @@ For a gamma frailty r(w) = e^w - 1 - w, and for a log-normal one w^2 / 2.
 
 q is concave, but a large variance gives it a long tail on one side and a cliff on the other, which no
 Gauss rule fits. The trapezoid rule converges geometrically on such functions. It is centred on each
-cluster's mode, spaced by the curvature there, and carried on until the integrand vanishes.
+cluster's mode, spaced by the curvature there, and carried on until the integrand vanishes. Along a
+very long tail the nodes spread out, by the substitution w = s - e^(mode - 4 - s).
 """
 
 import math
@@ -76,12 +77,16 @@ def _integrate(
         peak, out[19], out[20], out[21] = _height(mode, count, a, b, precision, alpha, gamma)
         out[17], out[18], out[22] = peak, mode, mode * (deaths - b * out[20])
         spacing = 1 / math.sqrt(curvature / SPACING**2 + max(1.0, alpha**2) / WIDEST_SPACING**2)
+        long_tail = gamma and alpha >= 0 and count + precision < 0.5 and len(nodes) == 0
+        spacing *= 0.6 if long_tail else 1.0
         node, direction = 0, 1
         while node < len(nodes) or len(nodes) == 0:
-            w = nodes[node] if len(nodes) else mode + node * spacing
+            stretch = math.exp(-4 - node * spacing) if long_tail else 0.0
+            w = nodes[node] if len(nodes) else mode + node * spacing - stretch
             q, u, v, r = _height(w, count, a, b, precision, alpha, gamma)
-            _add(out, math.exp(q - peak + log_weights[node]) if len(nodes) else math.exp(q - peak) * spacing,
-                 u - out[19], v - out[20], r - out[21], w * (deaths - b * v) - out[22], w, v)  # fmt: skip
+            width = spacing * (1 + stretch)
+            mass = math.exp(q - peak + log_weights[node]) if len(nodes) else math.exp(q - peak) * width
+            _add(out, mass, u - out[19], v - out[20], r - out[21], w * (deaths - b * v) - out[22], w, v)
             if len(nodes) == 0 and not q - peak > NEGLIGIBLE:
                 if direction < 0:
                     break

@@ -116,7 +116,8 @@ def search(likelihood: Likelihood, controls: Controls) -> Search:
     if len(alone) < 2:
         return Search(alone[0] if alone else plain, dict.fromkeys(variances, plain.point.value), iterations)
     inner, outer = alone
-    sound = controls.initialize and inner.converged and abs(inner.point.frailty.alpha) < MOST_ALPHA
+    variance, alpha, _, _ = inner.point.frailty
+    sound = controls.initialize and inner.converged and abs(alpha) < MOST_ALPHA and variance < 0.999 * MOST_VARIANCE
     best = climbed(variances, (inner if sound else plain).point, max(alone, key=lambda fit: fit.point.value))
     return Search(best, {LOG_VARIANCE: outer.point.value, LOG_OUTER: inner.point.value}, iterations)
 
