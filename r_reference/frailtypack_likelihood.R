@@ -127,9 +127,13 @@ integrated <- function(model, events, deaths, a, b, frailty) {
     } else if (model$nested && length(model$sides) == 1) {
       cluster_integral(model, function(w) events * w + gamma_integral(events, a * exp(w), eta), theta, events)
     } else if (model$nested) {
+      count <- events + alpha * deaths
+      kinds <- split(seq_along(count), findInterval(abs(count), c(0.99, 3.5))) # Low counts need only a coarse grid.
       terms <- function(w) {
-        own <- frailty_integral(model, events + alpha * deaths, a * exp(ksi * w), b * exp(w), theta, alpha)
-        (ksi * events + deaths) * w + own
+        own <- (ksi * events + deaths) * w
+        given <- cbind(a * exp(ksi * w), b * exp(w))
+        for (k in kinds) own[k] <- own[k] + frailty_integral(model, count[k], given[k, 1], given[k, 2], theta, alpha)
+        own
       }
       cluster_integral(model, terms, eta, ksi^2 * events + deaths, max(1, abs(ksi)))
     } else {
