@@ -28,6 +28,8 @@ NOBODY = 65534
 CGD = ["--formula", "Surv(tstart, tstop, status) ~ treat", "--id", "id", "--model", "ag", "--json"]
 PAPER = ["--formula", "Surv(start2, stop2, status) ~ x + x.1 + x.2", "--id", "nid", "--prior-time", "old"]
 PAPER += ["--max-episode", "4", "--seed", "1", "--json"]
+# On a small table, interpreting the kernels is quicker than compiling them. The main job compiles.
+INTERPRETED = {"NUMBA_DISABLE_JIT": 1}
 ONCE = "pyrecsurv: compiling kernels for this machine (a few seconds, once).\n"
 
 
@@ -170,8 +172,7 @@ def test_the_other_sources_install_what_the_wheel_does(kind, top, installed, use
         pattern = f"pyrecsurv-*.dist-info/{name}"
         assert next(ours.glob(pattern)).read_text() == next(wheels.glob(pattern)).read_text()
 
-    # The files are the wheel's, so there is no need to wait for their kernels to compile.
-    done = user("pyrecsurv", "fit", bundled(top / kind, "cgd"), *CGD, environment=top / kind, NUMBA_DISABLE_JIT=1)
+    done = user("pyrecsurv", "fit", bundled(top / kind, "cgd"), *CGD, environment=top / kind, **INTERPRETED)
     assert json.loads(done.stdout)["terms"][0]["estimate"] == pytest.approx(-1.0953, abs=1e-4)  # As in R.
 
 
@@ -199,8 +200,8 @@ def test_the_main_job_runs_and_compiles_only_once(installed, user):
 
 def test_a_report_is_drawn_in_silence(top, installed, user):
     page = top / "scratch" / "report.html"
-    done = user("pyrecsurv", "fit", bundled(installed, "cgd"), *CGD, "--report", page)
-    expected = (ONCE.strip(), "Matplotlib is building the font cache", "Wrote ")
+    done = user("pyrecsurv", "fit", bundled(installed, "cgd"), *CGD, "--report", page, **INTERPRETED)
+    expected = "Matplotlib is building the font cache"
     assert [line for line in done.stderr.splitlines() if not line.startswith(expected)] == []
     assert page.read_text(encoding="utf-8").count("<img ") >= 3
 
@@ -215,7 +216,7 @@ def test_the_r_scripts_run_where_they_were_installed(top, installed, user):
     require("survival")
     (extra := top / "extra").mkdir()
     copy_with_requirements("rpy2", extra)
-    with_r = {"PYTHONPATH": extra, "PATH": f"{Path(shutil.which('R')).parent}:{os.defpath}"}
+    with_r = {"PYTHONPATH": extra, "PATH": f"{Path(shutil.which('R')).parent}:{os.defpath}"} | INTERPRETED
 
     done = user("pyrecsurv", "fit", bundled(installed, "cgd"), *CGD, "--crosscheck", **with_r)
     assert json.loads(done.stdout)["crosscheck"]["ok"]
@@ -223,7 +224,7 @@ def test_the_r_scripts_run_where_they_were_installed(top, installed, user):
     (script := top / "analysis.R").write_text("print(survival::coxph(survival::Surv(time) ~ age, survival::veteran))")
     out = top / "scratch" / "migrated"
     assert "Agrees: 1," in user("pyrecsurv", "migrate", script, "--out", out, **with_r).stdout
-    assert "\nage " in user("python", out / "analysis.py").stdout
+    assert "\nage " in user("python", out / "analysis.py", **INTERPRETED).stdout
 
 
 def test_the_doctors_advice_needs_no_checkout(installed, user):
