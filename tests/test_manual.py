@@ -36,8 +36,8 @@ def steps(page):
     """The kind and the code of each Python block, study file and command."""
     for kind, code in BLOCK.findall(text(page)):
         if kind == "sh":
-            lines = [line for line in code.replace("\\\n", "").splitlines() if line.startswith("pyrecsurv ")]
-            yield from (("sh live" if re.search("crosscheck|migrate", line) else "sh", line) for line in lines)
+            lines = re.findall("^(?:pyrecsurv|python|pytest) .*", code.replace("\\\n", ""), re.MULTILINE)
+            yield from (("sh live" if re.search("crosscheck|migrate", code) else "sh", line) for line in lines)
         elif kind not in ("text", "r"):
             yield kind, code
 
@@ -67,6 +67,11 @@ def folder(files, tmp_path, monkeypatch):
     return tmp_path
 
 
+def python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def run(page, folder, live):
     scope = {}
     for kind, code in sorted(steps(page), key=lambda step: step[0] != "toml"):
@@ -74,14 +79,18 @@ def run(page, folder, live):
             continue
         if kind == "toml":
             (folder / "bias.toml").write_text(code)
+        elif kind == "python no-run":
+            compile(code, page.name, "exec")
+        elif kind.startswith("sh") and not code.startswith("pyrecsurv"):
+            program, *words = shlex.split(code, comments=True)
+            python(*["-m", program] * (program != "python"), *words)
         elif kind.startswith("sh"):
             words = shlex.split(code, comments=True)[1:]
             done = CliRunner().invoke(app, words + ["--reps", "1", "--jobs", "1"] * (words[0] == "study"))
             assert done.exit_code == 0, f"{code}\n{done.output}"
         elif "def test_" in code:
             (folder / "test_example.py").write_text(code)
-            done = subprocess.run([sys.executable, "-m", "pytest", "--r-record"], capture_output=True, text=True)
-            assert done.returncode == 0, done.stdout
+            python("-m", "pytest", "--r-record")
         else:
             assert kind in ("python", "python live"), f"Nothing runs a block of the kind {kind!r}."
             exec(code, scope)  # noqa: S102
