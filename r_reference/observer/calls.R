@@ -10,6 +10,7 @@ calls <- list2env(list(open = list(), by_line = integer(), seed = NULL))
 
 # Runs enter(frame) and leave(frame) around each call of a function, from the time that its package is loaded.
 watch <- function(package, name, enter, leave = NULL) {
+  force(name) # The package may be loaded long after the caller's loop has moved on.
   begin <- function(...) aside({
     hook <- function(f) if (!is.null(f)) as.call(list(f, quote(base::environment())))
     method <- endsWith(name, ".default") # Dispatch finds the namespace's copy.

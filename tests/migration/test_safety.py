@@ -53,6 +53,17 @@ def test_a_script_that_overwrites_its_data_and_then_fails_loses_nothing(tmp_path
     assert len((tmp_path / "out/r_output/files/0/lung.csv").read_text().splitlines()) == 101
 
 
+@pytest.mark.live("readr", "haven", "foreign")
+def test_the_writers_of_packages_that_the_script_loads_spare_the_users_files(tmp_path):
+    writers = ["readr::write_csv", "readr::write_lines", "haven::write_dta", "haven::write_sav", "foreign::write.dbf"]
+    for k in range(len(writers)):
+        (tmp_path / f"{k}.out").write_text("mine")
+    done = migrated(tmp_path, "\n".join(f'{name}(data.frame(a = 1), "{k}.out")' for k, name in enumerate(writers)))
+    assert not done.migration.failures
+    assert [path.read_bytes() for path in tmp_path.glob("*.out")] == [b"mine"] * len(writers)
+    assert len(done.migration.spared) == len(writers)
+
+
 @pytest.mark.live
 def test_a_wrong_translation_differs_though_its_twin_agrees(tmp_path, monkeypatch):
     monkeypatch.setattr(calls, "WITHOUT_EFFECT", {"ties"})
