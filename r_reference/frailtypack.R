@@ -57,11 +57,12 @@ penal_baseline_of <- function(places, at) Find(function(own) at %in% own, lapply
 
 # --- frailtypack's own fit ---
 
-frailty_penal_fit <- function(model, options, evidence = FALSE) {
+frailty_penal_fit <- function(model, options, evidence = FALSE, criterion = 1e-6) {
   if (!model$frailty) options$RandDist <- NULL
+  controls <- list(LIMparam = criterion, LIMlogl = criterion, LIMderiv = criterion, print.times = FALSE)
   call <- do.call(call_of, quote = TRUE, c(
     list("frailtyPenal", model$formulas[[1]], formula.terminalEvent = model$formulas[2][[1]], data = quote(data)),
-    options, list(LIMparam = 1e-6, LIMlogl = 1e-6, LIMderiv = 1e-6, print.times = FALSE)
+    options, controls[!names(controls) %in% names(options)]
   ))
   capture.output(fit <- run(call, new_scope(model$data), evidence))
   fit
@@ -202,4 +203,10 @@ penal_entries <- function(model, p, covariance, times) {
     entries$frailties <- unname((1 + p[places$theta] * sums$events) / (1 + p[places$theta] * expected))
   }
   entries
+}
+
+# The coefficients that a user gets: with frailtypack's own criteria, and its own search for kappa.
+frailty_penal_by_default <- function(formula, formula_terminal, data, options) {
+  model <- penal_model(formula, formula_terminal, data, options)
+  as.numeric(frailty_penal_fit(model, options, criterion = 1e-3)$coef)
 }

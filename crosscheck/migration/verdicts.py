@@ -26,15 +26,20 @@ from crosscheck.report import Report, explanation
 from crosscheck.scripts import Called
 from crosscheck.tolerances import Tolerance
 from crosscheck.twins import Twin, origin_of, twin_for
+from crosscheck.twins.frailty_penal import default_arguments
 from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.concordance import Concordance
 from pyrecsurv.curves.result import SurvivalCurves
 from pyrecsurv.errors import InputError, joined
+from pyrecsurv.parametric.penal.result import PenalFit
 from pyrecsurv.results import Fit
 
 NOT_SUPPORTED = "not supported"
 VERDICTS = AGREES, EXPLAINED, DIFFERS, NOT_SUPPORTED
 SCRIPT = Tolerance.R_DEFAULTS  # A script runs with R's default controls.
+DEFAULT_SEARCH = (
+    "With its default criteria, or its own search for kappa, frailtyPenal ends elsewhere than in this check."
+)
 OTHER_DRAWS = "Its random numbers are not those that the script drew."
 
 
@@ -95,11 +100,25 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
     if not has_rs_draws(call):
         causes.append(OTHER_DRAWS)
     elif own := list(_against_script(call, result, twin, answer, bool(causes))):
-        own += _stopped_short(call, result)
-        faults, found = own + faults, replace(found, direct=tuple(_direct(call, result)))
+        if isinstance(result, PenalFit) and _is_frailtypacks_default(call, result, worker, timeout):
+            causes += [DEFAULT_SEARCH, own[0]]
+        else:
+            faults = own + _stopped_short(call, result) + faults
+            found = replace(found, direct=tuple(_direct(call, result)))
     if faults or not report.ok:
         return replace(found, verdict=DIFFERS, reasons=tuple(faults))
     return replace(found, verdict=EXPLAINED if causes else AGREES, reasons=tuple(dict.fromkeys(causes)))
+
+
+def _is_frailtypacks_default(call: Call, fit: PenalFit, worker: Worker, timeout: float) -> bool:
+    """Whether R gives the script's coefficients for the Python call, once it has its default controls back."""
+    try:
+        arguments = default_arguments(fit, origin_of(fit).arguments)
+        again = worker.call("frailty_penal_by_default", arguments, ["frailtypack"], timeout).value
+    except RError:
+        return False
+    check = Check("coefficients", fit.coef, SCRIPT, errors=fit.se)
+    return "coefficients" in call.gist and _repeats(check, again.to_numpy(), _numbers(call.gist["coefficients"]))
 
 
 def _stopped_short(call: Call, result: Any) -> list[str]:

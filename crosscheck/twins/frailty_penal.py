@@ -32,6 +32,19 @@ OPTIONS = {
     "alpha": "Alpha",
     "ksi": "Ksi",
 }
+# They steer frailtypack's search, and the twin sets its own.
+CONTROLS = {
+    "maxit": "maxit",
+    "init_b": "init.B",
+    "init_theta": "init.Theta",
+    "init_alpha": "init.Alpha",
+    "init_ksi": "init.Ksi",
+    "init_eta": "init.Eta",
+    "lim_param": "LIMparam",
+    "lim_logl": "LIMlogl",
+    "lim_deriv": "LIMderiv",
+    "kappa": "kappa",
+}
 CLOSE = Tolerance.DIFFERENCES
 
 
@@ -93,6 +106,14 @@ def model_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
         "data": given["data"],
         "options": options,
     }
+
+
+def default_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
+    """For frailty_penal_by_default() in R, which makes the call as the user wrote it."""
+    arguments = model_arguments(fit, given)
+    controls = {theirs: np.array(given[ours], float) for ours, theirs in CONTROLS.items() if given[ours] is not None}
+    arguments["options"] |= controls | {"cross.validation": bool(given["cross_validation"])}
+    return arguments
 
 
 def findings(fit: PenalFit) -> dict[str, Any]:
