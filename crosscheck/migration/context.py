@@ -10,29 +10,37 @@ from typing import Any
 
 import pandas as pd
 
-from crosscheck.migration.events import Source, Statement
+from crosscheck.migration.events import Call, Source, Statement
 from crosscheck.migration.folding import folded
-from crosscheck.migration.methods import method_code
+from crosscheck.migration.methods import ON_RESULTS, method_code
 from crosscheck.migration.program import Pending, Program, Standing
 from crosscheck.migration.snapshots import bundled, stored
-from crosscheck.migration.steps import expressions, literal
+from crosscheck.migration.steps import expressions, literal, without_rule
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.trees import Made, Symbol, Tree
-from crosscheck.migration.values import Items, Language, same
+from crosscheck.migration.steps.syntax import variables
+from crosscheck.migration.trees import Made, Symbol, Tree, walk
+from crosscheck.migration.values import Items, Language, Matrix, Opaque, same
 from crosscheck.migration.wording import quoted
+from crosscheck.tolerances import Tolerance
 
 INLINE = 60  # Characters of a value that is written where it is used.
+FEW = 20  # Rows of a table of results.
 SECOND_HAND = "It rests on numbers that only R computed."
 
 
 @dataclass(frozen=True)
 class Context:
-    """The Scope of the data steps. With `printing`, it gives none of the numbers that only R computed."""
+    """The Scope of the data steps. With `printing`, it gives none of the numbers that only R computed.
+
+    Only a call gets what R's fits gave, so a table of R's estimates never stands in the program for its own sake.
+    """
 
     program: Program
     statement: Statement
     bindings: Mapping[str, Any]
     printing: bool = False
+    assigning: bool = False
+    arguments: tuple[Tree, ...] = ()  # Of a call inside a function, in terms of the statement's variables.
 
     def within(self, source: Source) -> "Context":
         return replace(self, bindings=source.bindings)
@@ -74,23 +82,35 @@ class Context:
             with suppress(Exception):  # A candidate may fail in any way.
                 self.value(code)
                 return code
-        raise UntranslatableError("An argument has no counterpart in Python.")
+        raise UntranslatableError(self._why_not(tree))
 
-    def variable(self, label: str, code: str) -> str:
-        """A name for a table that the script may use several times."""
+    def rests_on_a_fit(self, tree: Tree) -> bool:
+        parts = list(walk(tree))
+        names = {part.name if isinstance(part, Symbol) else getattr(part, "function", "") for part in parts}
+        return any(isinstance(part, Made) for part in parts) or any(map(self.is_from_a_fit, names & set(self.bindings)))
+
+    def is_from_a_fit(self, r_name: str) -> bool:
         state = self.program.state
-        if code not in state.tables:
-            name = self.program.fresh(label)
-            self.program.run([f"{name} = {code}"])
-            state.tables[code], state.standings[name] = name, self.program.standing(code)
-        return state.tables[code]
+        if _holds_a_fit(self.bindings[r_name]):
+            return True
+        if r_name in state.pending:
+            return state.pending[r_name].second_hand
+        standing = self.program.standing(state.variables.get(r_name, "0"))
+        return standing.second_hand or standing.tolerance >= Tolerance.R_DEFAULTS.limit
 
     def translated(self, tree: Tree, wanted: Any) -> str:
         with self.program.attempt():
             for code in expressions(tree, self, wanted):
                 if self.program.gives(code, wanted):
                     return code
-            raise UntranslatableError("No translation gave R's value.")
+            raise UntranslatableError(self._why_not(tree))
+
+    def _why_not(self, tree: Tree) -> str:
+        pending = self.program.state.pending
+        if self.printing and any(_estimated(pending[name]) for name in variables(tree) if name in pending):
+            return SECOND_HAND
+        lacking = next((name for name in without_rule(tree) if name not in ON_RESULTS), None)
+        return f"{lacking}() has no translation." if lacking else "No translation gave R's value."
 
     def code(self, source: Source, wanted: Any, label: str) -> str:
         """The translation of `source` if that gives `wanted`, and else the value itself."""
@@ -115,7 +135,7 @@ class Context:
         return self._local(value, r_name)
 
     def _restored(self, r_name: str, pending: Pending) -> str:
-        if self.printing and (pending.second_hand or _computed(pending.value)):
+        if (self.printing and _computed(pending.value)) or ((self.printing or self.assigning) and _estimated(pending)):
             raise UntranslatableError(SECOND_HAND)
         self._load(self.program.name_for(r_name), pending, f"R's {r_name} after {{}}, as it was saved:")
         del self.program.state.pending[r_name]
@@ -124,20 +144,29 @@ class Context:
     def _local(self, value: Any, r_name: str) -> str:
         """A package's data set, a loop's variable, or one inside a function."""
         program = self.program
-        if self.printing and _computed(value) and r_name != "pi":
+        inside = self.bindings is not self.statement.source.bindings and not any(
+            same(_plain(one), value) for one in self.statement.source.bindings.values()
+        )
+        if self.printing and r_name != "pi" and (_computed(value) or (inside and self._may_be_estimates(value))):
             raise UntranslatableError(SECOND_HAND)
         code = literal(value)
         if code is not None and len(code) <= INLINE and program.gives(code, value):
             return code
         taken = r_name in program.state.variables or r_name in program.state.pending
         name = program.fresh(r_name)
-        inside = r_name not in self.statement.source.bindings
+        inside = inside or r_name not in self.statement.source.bindings
         heading = f"R's {r_name} {'during' if inside else 'before'} {{}}, as it was saved:"
         functions = (program.state.pending.get(used) for used in self.statement.source.bindings)
         places = [lines for one in functions if one and isinstance(one.value, Language) for lines in one.lines]
         self._load(name, Pending(value, (*places, self.statement.lines), inside), heading, own=not inside)
         program.state.variables[f"{r_name} {name}" if taken else r_name] = name
         return name
+
+    def _may_be_estimates(self, value: Any) -> bool:
+        """Of a variable inside a function. A median or a percentage is often a whole number."""
+        calls = any(isinstance(event, Call) for event in self.statement.inner)
+        fitted = calls or any(map(_holds_a_fit, self.statement.source.bindings.values()))
+        return fitted and any(vector.dtype.kind in "fi" for vector in _vectors(value))
 
     def _load(self, name: str, pending: Pending, heading: str, own: bool = False) -> None:
         """With `own`, no line of the script made the value."""
@@ -157,7 +186,7 @@ class Context:
                 for code in stored(program, pending.value, name)
             ):
                 raise UntranslatableError(f"R's value of {name} has no counterpart in Python.")
-        program.state.standings[name] = Standing(second_hand=pending.second_hand)
+        program.state.standings[name] = Standing(second_hand=_estimated(pending))
 
 
 def _plain(value: Any) -> Any:
@@ -174,12 +203,23 @@ def _vectors(value: Any) -> Iterator[pd.Series]:
             yield from _vectors(item)
     elif isinstance(value, pd.Series):
         yield value
-    elif hasattr(value, "cells"):
-        yield from (column for _, column in value.cells.items())
+    elif isinstance(table := value.cells if isinstance(value, Matrix) else value, pd.DataFrame) and (
+        isinstance(value, Matrix) or len(table) <= FEW
+    ):
+        yield from (column for _, column in table.items())
+
+
+def _holds_a_fit(value: Any) -> bool:
+    return isinstance(value, Made | Opaque) or (isinstance(value, Items) and any(map(_holds_a_fit, value.values)))
+
+
+def _estimated(pending: Pending) -> bool:
+    """A few fractions that R computed, such as the p-value of a t test, are a result rather than data."""
+    return pending.second_hand or (_computed(pending.value) and all(len(one) <= FEW for one in _vectors(pending.value)))
 
 
 def _computed(value: Any) -> bool:
-    """Whether it has fractions, as estimates do. Labels, counts and data frames are taken for data."""
+    """Whether it has fractions, as estimates do. Labels, counts and long data frames are taken for data."""
     return any(
         (vector.dropna() % 1 != 0).any()
         if vector.dtype.kind == "f"

@@ -1,7 +1,7 @@
 """R's plots of results and of vectors, in matplotlib. Colours and line types are left to pyrecsurv."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from crosscheck.migration.context import Context
 from crosscheck.migration.methods import Curves
+from crosscheck.migration.steps.literals import listed
 from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.steps.syntax import call, is_call
 from crosscheck.migration.trees import EMPTY, Apply, Constant, Made, Tree
 from crosscheck.migration.wording import quoted
 from pyrecsurv.cox.zph import ZphTest
@@ -27,10 +29,13 @@ LOG_MINUS_LOG = (
     'ax.set(xscale="log", xlabel="Time", ylabel="log(-log(survival))")',
     "ax.legend()",
 )
-BEGINNING = ("plot", "hist", "matplot", "ggsurvplot")
+BEGINNING = ("plot", "hist", "matplot", "barplot", "boxplot", "pie", "ggsurvplot")
+AREA = ("freq", "prob")
+# They change what a plot of a result shows.
+UNMATCHED = ("yscale", "cumprob", "noplot", "hr", "ymin", "firstx", "conf.times", "conf.type", "xfun")
 
 
-def drawing_lines(tree: Apply, context: Context, has_axes: bool) -> list[str]:
+def drawing_lines(tree: Apply, drawn: Sequence[Any], context: Context, has_axes: bool) -> list[str]:
     """They leave the picture in `ax`."""
     if tree.function not in BEGINNING and not has_axes:
         raise UntranslatableError("The plot that it adds to has no translation.")
@@ -49,13 +54,17 @@ def drawing_lines(tree: Apply, context: Context, has_axes: bool) -> list[str]:
             subject, term = inner, chosen
     if isinstance(subject, Made) and hasattr(context.value(name := str(context.known(subject))), "_origin"):
         return _of_result(name, tree, tree.named.get("var", term), context)
-    return _of_vectors(subject, tree, context)
+    return _of_vectors(subject, tree, drawn, context)
 
 
 def _of_result(name: str, tree: Apply, term: Tree | None, context: Context) -> list[str]:
     result, new = context.value(name), tree.function in BEGINNING
     if not isinstance(result, Curves | ZphTest | PenalFit):
         raise UntranslatableError("pyrecsurv has no such plot of this result.")
+    if unmatched := [key for key in tree.named if key in UNMATCHED] + ["by position"] * (len(tree.unnamed) > 1):
+        raise UntranslatableError(f"Its argument {unmatched[0]} has no translation.")
+    if "cumhaz" in tree.named and context.value(context.any_code(tree.named["cumhaz"])):
+        tree = Apply(tree.function, (*tree.arguments, ("fun", Constant("cumhaz"))))
     fun = tree.named.get("fun")
     if isinstance(result, SurvivalCurves) and fun == Constant("cloglog") and new:
         return [NEW, *(line.format(name) for line in LOG_MINUS_LOG), *_labels(tree, context)]
@@ -76,35 +85,55 @@ def _of_result(name: str, tree: Apply, term: Tree | None, context: Context) -> l
     lines = [f"{'ax = ' * new}{name}.plot({arguments})"]
     if new and "xmax" in tree.named:
         lines.append(f"ax.set_xlim(0, {context.any_code(tree.named['xmax'])})")
+    lines += _labels(tree, context) if new else []
     if new and "xscale" in tree.named:
         scale = context.any_code(tree.named["xscale"])
         lines += [
             f"ticks = plt.MaxNLocator(steps=[1, 2, 5]).tick_values(0, ax.get_xlim()[1] / {scale})[:-1]",
             f'ax.set_xticks(ticks * {scale}, [f"{{tick:g}}" for tick in ticks])',
         ]
-    return lines + (_labels(tree, context) if new else [])
+    return lines
 
 
-def _of_vectors(subject: Tree, tree: Apply, context: Context) -> list[str]:
-    second = tree.named.get("y", next(iter(tree.unnamed["x" not in tree.named :]), EMPTY))
-    if (
-        isinstance(subject, Apply)
-        and subject.function == "~"
-        and len(subject.arguments) == 2
-        and "data" not in tree.named
-    ):
-        second, subject = subject.unnamed
-    x = _numbers(subject, context)
+def _of_vectors(subject: Tree, tree: Apply, drawn: Sequence[Any], context: Context) -> list[str]:
+    """`drawn` has the points that R drew, and these must be the same."""
+    if len(drawn) != 2 or tree.function not in ("plot", "lines", "points", "hist"):
+        raise UntranslatableError("This kind of plot has no translation.")
     if tree.function == "hist":
-        return [NEW, f'ax.hist({x}, bins="sturges")', *_labels(tree, context)]
-    if second == EMPTY and np.ndim(context.value(x)) != 1:
-        raise UntranslatableError("Only a plot of vectors has a translation.")
-    pair = f"np.arange(1, len({x}) + 1), {x}" if second == EMPTY else f"{x}, {_numbers(second, context)}"
-    kind = tree.named.get("type", Constant("l" if tree.function.endswith("lines") else "p"))
+        return [NEW, *_histogram(subject, tree, drawn, context), *_labels(tree, context)]
+    second = tree.named.get("y", next(iter(tree.unnamed["x" not in tree.named :]), EMPTY))
+    if is_call(subject, "~") and len(subject.arguments) == 2:
+        data = tree.named.get("data", second)
+        second, subject = (side if data == EMPTY else call("with", data, side) for side in subject.unnamed)
+    if second == EMPTY:
+        subject, second = call("seq_along", subject), subject
+    pair = ", ".join(_coordinates(*side, context) for side in zip((subject, second), drawn, strict=True))
+    kind = tree.named.get("type", Constant("l" if tree.function == "lines" else "p"))
     if not isinstance(kind, Constant) or kind.value not in STYLES:
         raise UntranslatableError("This type of plot has no translation.")
     line = f"ax.plot({pair}, {STYLES[kind.value]})"
     return [NEW, line, *_labels(tree, context)] if tree.function in BEGINNING else [line]
+
+
+def _coordinates(tree: Tree, drawn: Any, context: Context) -> str:
+    code = _numbers(tree, context)
+    if np.asarray(context.value(code)).dtype.kind == "M":  # R draws dates as numbers.
+        context.translated(call("as.numeric", tree), drawn)
+        return code
+    return context.translated(tree, drawn)
+
+
+def _histogram(subject: Tree, tree: Apply, drawn: Sequence[Any], context: Context) -> list[str]:
+    """R's bars are closed on the right, and matplotlib's on the left."""
+    breaks, counts = drawn
+    edges = listed(breaks.round(12))
+    heights = f"pd.cut(pd.Series({_numbers(subject, context)}), {{}}, include_lowest=True).value_counts(sort=False)"
+    if not context.program.gives(heights.replace("{}", edges), counts):
+        raise UntranslatableError("No translation gave R's bars.")
+    options = {name[:4]: context.value(context.any_code(one)) for name, one in tree.named.items() if name[:4] in AREA}
+    as_counts = options.get("freq", not options.get("prob", np.ptp(np.diff(breaks)) > 1e-7 * np.ptp(breaks)))
+    scale = "" if as_counts else ".pipe(lambda n: n / n.sum() / np.diff(edges))"
+    return [f"edges = {edges}", f"ax.stairs({heights.replace('{}', 'edges')}{scale}, edges, fill=True)"]
 
 
 def _numbers(tree: Tree, context: Context) -> str:
@@ -121,8 +150,10 @@ def _labels(tree: Apply, context: Context) -> list[str]:
         if r_name in tree.named:
             with suppress(UntranslatableError):  # Such as a label in R's notation for mathematics.
                 settings[name] = context.any_code(tree.named[r_name])
-    if isinstance(log := tree.named.get("log"), Constant) and isinstance(log.value, str):
-        settings |= {f"{axis}scale": '"log"' for axis in "xy" if axis in log.value}
+    if "log" in tree.named:
+        log = context.value(context.any_code(tree.named["log"]))
+        axes = log if isinstance(log, str) else "y" * bool(log)
+        settings |= {f"{axis}scale": '"log"' for axis in "xy" if axis in axes}
     return [f"ax.set({', '.join(f'{name}={code}' for name, code in settings.items())})"] if settings else []
 
 

@@ -65,12 +65,12 @@ class Missed:
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """A call of print(), cat() or a function that draws."""
+    """A call of a function that prints or draws."""
 
     lines: Lines
     source: Source
     first: int  # The calls after this number were made for it.
-    values: tuple[Any, ...]  # Of the arguments of print() and cat().
+    values: tuple[Any, ...]  # The arguments of what prints; the x and y of a plot; a histogram's breaks and counts.
 
 
 @dataclass(eq=False)
@@ -78,13 +78,13 @@ class Statement:
     lines: Lines
     folder: Path  # R's working directory.
     source: Source
+    role: str | None = None  # The "condition" of a branch or loop, or the "sequence" or a "turn" of a loop.
     inner: list[Call | Missed | Output] = field(default_factory=list)
     finished: bool = False
     changed: dict[str, Any] = field(default_factory=dict)  # The global variables that it set.
-    printed: str = ""
     drew: bool = False
     visible: bool = False  # R printed its value,
-    value: Any = None  # which was this.
+    value: Any = None  # which was this. A condition has its value too.
 
 
 @dataclass(frozen=True)

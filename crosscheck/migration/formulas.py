@@ -16,6 +16,7 @@ from crosscheck.migration.values import Items, Language, kind_of, same
 from crosscheck.migration.wording import identifier, quoted
 from pyrecsurv.formula.syntax import RESERVED
 
+LONGEST = 300  # Characters of a function's data steps as one expression. A snapshot reads better than more.
 MARKER = re.compile(r"\.part(\d+)\.")
 
 
@@ -45,6 +46,11 @@ class Rows:
 
     def _frame_code(self, data: Argument) -> str:
         """R's models also take a list of columns."""
+        for argument in self._context.arguments:
+            with suppress(UntranslatableError), self._context.program.attempt():
+                if len(code := self._context.translated(argument, data.value)) > LONGEST:
+                    raise UntranslatableError
+                return code
         tree = data.source.tree
         if isinstance(tree, Symbol) and isinstance(columns := data.source.bindings.get(tree.name), Items):
             with suppress(UntranslatableError), self._context.program.attempt():

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,8 @@ def read_journal(folder: Path) -> Observation:
 
 class _Journal:
     def __init__(self, folder: Path) -> None:
-        self.events, self.cells, self.output = (
-            path.read_bytes() if path.exists() else b""
-            for path in (folder / name for name in ("events", "cells", "output"))
+        self.events, self.cells = (
+            path.read_bytes() if path.exists() else b"" for path in (folder / "events", folder / "cells")
         )
         self.long_vectors: dict[str, pd.Series] = {}
 
@@ -34,7 +33,7 @@ class _Journal:
             match entry["event"]:
                 case "begin":
                     source = self.source(entry["source"])
-                    seen.statements.append(Statement(_lines(entry), Path(entry["folder"]), source))
+                    seen.statements.append(Statement(_lines(entry), Path(entry["folder"]), source, entry["role"]))
                 case "end":
                     self.finish(seen.statements[-1], entry)
                 case "failure":
@@ -42,7 +41,7 @@ class _Journal:
                 case "spared":
                     seen.spared[Path(entry["path"])] = Path(entry["stand_in"])
                 case _:
-                    if not seen.statements or seen.statements[-1].finished:  # In the condition of an `if`.
+                    if not seen.statements or seen.statements[-1].finished:  # In the argument of source().
                         nothing = Source(Constant(None), "", {})
                         seen.statements.append(Statement(_lines(entry), Path(), nothing))
                     seen.statements[-1].inner.append(self.inner(entry))
@@ -51,7 +50,6 @@ class _Journal:
     def finish(self, statement: Statement, entry: Entry) -> None:
         statement.finished, statement.drew, statement.visible = True, entry["drew"], entry["visible"]
         statement.changed, statement.value = self.by_name(entry), self.value(entry["value"])
-        statement.printed = self.output[slice(*entry["printed"])].decode(errors="replace")
 
     def inner(self, entry: Entry) -> Call | Missed | Output:
         if entry["event"] == "output":
@@ -112,8 +110,11 @@ class _Journal:
                 return Opaque(tuple(entry.get("class", ())))
             case "made":
                 return Made(entry["number"])
+            case "code" if "body" in entry:
+                defaults = cast(Apply, self.tree(entry["defaults"])).named
+                return Language(entry["text"], tuple(entry["parameters"]), self.tree(entry["body"]), defaults)
             case "code":
-                return Language(entry["text"], tuple(entry["parameters"]) if "parameters" in entry else None)
+                return Language(entry["text"])
             case "list":
                 return Items(tuple(map(self.value, entry["items"])), tuple(entry["names"]))
             case "frame":

@@ -42,6 +42,7 @@ IMPUTED = {
     "CMP": "{}.count_model",
     "data.impute": "{}.data_impute",
 }
+ON_RESULTS = {*ATTRIBUTES, *METHODS, "summary", "fitted", "confint.default"}
 CURVE_COLUMNS = ("time", "n.risk", "n.event", "n.censor", "surv", "lower", "upper", "cumhaz", "std.chaz")
 
 
@@ -49,7 +50,6 @@ class Arguments(Protocol):
     def known(self, tree: Tree) -> str | None: ...
     def value(self, code: str) -> Any: ...
     def any_code(self, tree: Tree) -> str: ...
-    def variable(self, label: str, code: str) -> str: ...
 
 
 def method_code(tree: Tree, context: Arguments) -> str | None:
@@ -68,6 +68,11 @@ def method_code(tree: Tree, context: Arguments) -> str | None:
         return None
     if key is not None:
         return _field(name, result, key)
+    if tree.function == "confint.default" and isinstance(result, Fit) and len(tree.arguments) == 1:
+        return f"wald_limits({name})"
+    if tree.function in ("AIC", "BIC") and len(tree.arguments) > 1:
+        names = [str(context.known(one)) for _, one in tree.arguments]
+        return _criteria(tree.function, names)
     if tree.function == "nobs" and isinstance(result, CoxFit):
         return f"{name}.n_events"
     if len(tree.arguments) == 1 and hasattr(result, attribute := ATTRIBUTES.get(tree.function, "")):
@@ -89,6 +94,12 @@ def passed(tree: Apply, method: Callable[..., Any], context: Arguments, order: S
     free = [name for name in order or parameters if name not in named]
     given = dict(zip(free, unnamed, strict=False)) | named
     return [f"{name}={context.any_code(one)}" for name, one in given.items() if one != Symbol("")]
+
+
+def _criteria(criterion: str, names: list[str]) -> str:
+    """The degrees of freedom are those that the AIC counts."""
+    rows = (f"[round(({name}.aic + 2 * {name}.loglik) / 2, 6), {name}.{criterion.lower()}]" for name in names)
+    return f'pd.DataFrame([{", ".join(rows)}], [{", ".join(map(quoted, names))}], ["df", "{criterion}"])'
 
 
 def _key(tree: Apply) -> str | float | None:
@@ -122,24 +133,7 @@ def _field(name: str, result: Any, key: str | float) -> str:
     return f"{name}.{attribute}"
 
 
-def _coefficient_table(name: str, fit: Fit) -> str:
-    """With the columns of R's, so that a script's indices hold."""
-    p = f'{name}.tidy()["p_value"].to_numpy()'
-    columns = {"coef": f"{name}.coef", "exp(coef)": f"np.exp({name}.coef)", "se(coef)": f"{name}.se"}
-    if isinstance(fit, CoxFit):
-        if not fit.naive_vcov.equals(fit.vcov):
-            columns |= {"se(coef)": f"np.sqrt(np.diag({name}.naive_vcov))", "robust se": f"{name}.se"}
-        columns["z"] = f"{name}.coef / {name}.se"
-    else:
-        columns = {"Estimate": f"{name}.coef", "Std. Error": f"{name}.se", "z value": f"{name}.coef / {name}.se"}
-    return _frame(columns | {"Pr(>|z|)": p})
-
-
-def _frame(columns: dict[str, str]) -> str:
-    return "pd.DataFrame({" + ", ".join(f"{quoted(label)}: {code}" for label, code in columns.items()) + "})"
-
-
-def curve_table(name: str, summary: Apply, context: Arguments) -> str:
+def summary_rows(name: str, summary: Apply, context: Arguments) -> str:
     """The rows of summary(curves)."""
     curves: SurvivalCurves = context.value(name)
     if len(summary.arguments) == 1:
@@ -155,16 +149,13 @@ def _of_summary(summary: Apply, key: str, context: Arguments) -> str | None:
     if isinstance(result, pd.DataFrame):
         return None
     if isinstance(result, Curves) and key in (*CURVE_COLUMNS, "std.err"):
-        return f"{curve_table(name, summary, context)}[{quoted(key.replace('.', '_'))}].to_numpy()"
+        return f"{summary_rows(name, summary, context)}[{quoted(key.replace('.', '_'))}].to_numpy()"
     if isinstance(result, Fit) and len(key) > 3 and "coefficients".startswith(key):
-        return context.variable(f"{name}_coefficients", _coefficient_table(name, result))
+        return f"cox_table({name})" if isinstance(result, CoxFit) else f"coefficient_table({name})"
     if isinstance(result, CoxFit) and len(key) > 3 and "conf.int".startswith(key):
-        limits = {
-            f"{side} .95": f'np.exp({name}.confint()["conf_{end}"])'
-            for side, end in (("lower", "low"), ("upper", "high"))
-        }
-        ratios = {"exp(coef)": f"np.exp({name}.coef)", "exp(-coef)": f"np.exp(-{name}.coef)"}
-        return context.variable(f"{name}_ratios", _frame(ratios | limits))
+        return f"hazard_ratios({name})"
+    if isinstance(result, SurvivalCurves) and key == "table":
+        return f"curve_table({name})"
     tests = {"logtest": "likelihood ratio", "sctest": "score", "waldtest": "Wald"}
     if isinstance(result, CoxFit) and key in tests:
         return f'{name}.tests.loc[{quoted(tests[key])}].set_axis(["test", "df", "pvalue"])'

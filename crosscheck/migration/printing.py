@@ -1,21 +1,24 @@
 """What a script prints, as calls of print(). A number is printed only if Python computes it, and gets R's."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from crosscheck.migration.context import Context
-from crosscheck.migration.methods import Curves, curve_table
+from crosscheck.migration.context import FEW, Context
+from crosscheck.migration.methods import Curves, summary_rows
+from crosscheck.migration.steps.code import tidy
+from crosscheck.migration.steps.literals import listed
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.trees import Apply, Constant, Made, Symbol, Tree
+from crosscheck.migration.trees import Apply, Made, Symbol, Tree
 from crosscheck.migration.values import Items, Language, Matrix, Opaque
-from crosscheck.migration.wording import call_lines, quoted
+from crosscheck.migration.wording import quoted
 from pyrecsurv.results import Fit
 
-WRAPPERS = ("(", "print", "invisible", "suppressWarnings", "suppressMessages", "try")
+WRAPPERS = ("(", "print", "invisible", "suppressWarnings", "suppressMessages", "try", "kable")
+COSMETIC = ("digits", "signif.stars", "silent", "row.names", "quote", "right", "n", "caption", "correlation", "corr")
 
 
 def print_lines(tree: Tree, value: Any, context: Context) -> list[str]:
@@ -28,7 +31,8 @@ def print_lines(tree: Tree, value: Any, context: Context) -> list[str]:
 
 def _shown(tree: Tree, value: Any, options: dict[str, Tree], context: Context) -> Iterator[str]:
     if isinstance(tree, Made) or isinstance(value, Made):
-        yield (name := str(context.known(tree if isinstance(tree, Made) else value)))
+        _only(options, "rmean", "print.rmean")
+        yield (name := str(context.known(value if isinstance(value, Made) else tree)))
         if isinstance(context.value(name), Curves) and ("rmean" in options or "print.rmean" in options):
             tau = context.any_code(options["rmean"]) if "rmean" in options else '""'
             yield f"{name}.restricted_mean({'' if isinstance(context.value(tau), str) else tau})"
@@ -38,16 +42,33 @@ def _shown(tree: Tree, value: Any, options: dict[str, Tree], context: Context) -
             yield str(context.known(item))
     elif (curves := _curves_of_table(tree, context)) is not None:
         yield from (curves, f"{curves}.restricted_mean()")
-    elif each := list(_for_each_result(tree, value, context)):
+    elif each := _shares(tree, value):
+        with suppress(UntranslatableError):
+            yield _with_labels(context.translated(tree, value), value, context)
+            return
         for label, call, item in each:
-            yield from [quoted(label)] * bool(label)
+            yield from [quoted(label or "")] * bool(label)
             yield from _shown(call, item, options, context)
     elif (code := _of_result(tree, value, context)) is not None:
         yield code
     elif isinstance(value, Opaque | Language):
         raise UntranslatableError("pyrecsurv has nothing like the object that it prints.")
     else:
-        yield context.translated(tree, value)
+        yield _with_labels(context.translated(tree, value), value, context)
+
+
+def _with_labels(code: str, value: Any, context: Context) -> str:
+    """R's names of rows and columns, where ours only count."""
+    ours, theirs = context.value(code), getattr(value, "cells", value)
+    if not isinstance(ours, pd.Series | pd.DataFrame) or not isinstance(theirs, type(ours)):
+        return code
+    for axis, (own, wanted) in enumerate(zip(ours.axes, theirs.axes, strict=True)):
+        labels = list(map(str, own))
+        counts = any(labels == list(map(str, range(first, first + len(own)))) for first in (0, 1))
+        named = not all(str(label).isdigit() for label in wanted)
+        if counts and named and len(own) <= FEW:
+            code = tidy(f"({code}).set_axis({listed(wanted)}{', axis=1' * axis})")
+    return code
 
 
 def _curves_of_table(tree: Tree, context: Context) -> str | None:
@@ -57,28 +78,23 @@ def _curves_of_table(tree: Tree, context: Context) -> str | None:
     return None
 
 
-def _for_each_result(tree: Tree, value: Any, context: Context) -> Iterator[tuple[str, Tree, Any]]:
-    """lapply(fits, f) and sapply(fits, f) as f of each fit, with its name and its share of R's value."""
-    if not isinstance(tree, Apply) or tree.function not in ("lapply", "sapply", "map") or len(tree.arguments) != 2:
-        return
-    (_, listed), (_, function) = tree.arguments
-    fits = context.bindings.get(listed.name) if isinstance(listed, Symbol) else None
-    if not isinstance(fits, Items) or not all(isinstance(fit, Made) for fit in fits.values):
-        return
+def _shares(tree: Tree, value: Any) -> list[tuple[str | None, Tree, Any]]:
+    """The items of a written-out lapply() or sapply(), each with its name and its share of R's value."""
+    if not isinstance(tree, Apply) or tree.function not in ("list", ".simplify"):
+        return []
     shares = list(value.values) if isinstance(value, Items) else []
     if isinstance(value, Matrix):
         shares = [value.cells.iloc[:, k] for k in range(value.cells.shape[1])]
     elif isinstance(value, pd.Series):
         shares = [value.iloc[[k]] for k in range(len(value))]
-    if len(shares) != len(fits.values):
-        return
-    for label, fit, share in zip(fits.names or [""] * len(shares), fits.values, shares, strict=True):
-        if isinstance(function, Symbol):
-            yield label, Apply(function.name, ((None, fit),)), share
-        elif isinstance(function, Apply) and function.function == "function" and len(function.arguments) == 2:
-            parameter, body = function.unnamed
-            assert isinstance(parameter, Symbol)
-            yield label, replace(context, bindings={**context.bindings, parameter.name: fit}).folded(body), share
+    fits = len(shares) == len(tree.arguments)
+    return [(*pair, share) for pair, share in zip(tree.arguments, shares, strict=True)] if fits else []
+
+
+def _only(given: Iterable[str], *known: str) -> None:
+    """For what is printed without a comparison: another argument may change the numbers."""
+    if others := [name for name in given if name not in (*known, *COSMETIC)]:
+        raise UntranslatableError(f"Its argument {others[0]} has no translation.")
 
 
 def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
@@ -90,7 +106,8 @@ def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
     if not hasattr(result, "_origin"):
         return f"{name}.describe()" if tree.function == "summary" and isinstance(result, pd.DataFrame) else None
     if tree.function == "summary" and isinstance(result, Curves):
-        table = curve_table(name, tree, context)
+        _only(tree.named, "times", "time", "extend")
+        table = summary_rows(name, tree, context)
         if "times" in table:
             found = context.value(table)
             ours = found["surv" if "surv" in found else "pstate"].sort_values()
@@ -100,18 +117,30 @@ def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
                 raise UntranslatableError("No translation gave R's value.")
         return table
     if tree.function == "summary":
+        _only([*tree.named, *["by position"] * (len(tree.unnamed) > 1)], "conf.int", "level")
         level = next((one for key, one in tree.named.items() if key in ("conf.int", "level")), None)
         if level is not None and isinstance(result, Fit):
             return f"{name}.tidy(level={context.any_code(level)})"
         return f"{name}.summary()"
-    if tree.function == "tidy" and isinstance(result, Fit) and len(tree.arguments) == 1:
-        return f"{name}.tidy()"
+    if tree.function == "tidy" and isinstance(result, Fit):
+        return _tidy(name, tree, value, context)
     code = str(context.known(tree))
     if tree.function in ("quantile", "median", "equitest", "ranef") or (
         tree.function == "predict" and isinstance(value, Items)
     ):
         return code if _has_numbers(context.value(code), value, context.program.standing(code).tolerance) else None
     return None
+
+
+def _tidy(name: str, tree: Apply, value: Any, context: Context) -> str:
+    """broom's table."""
+    plain = f"{name}.tidy()"
+    ratios = ", ".join(f'{key}=lambda table: np.exp(table["{key}"])' for key in ("estimate", "conf_low", "conf_high"))
+    for code in (plain, f"{plain}.assign({ratios})"):
+        if _has_numbers(context.value(code), value, context.program.standing(code).tolerance):
+            return code
+    _only(tree.named)
+    return plain
 
 
 def _has_numbers(ours: Any, theirs: Any, tolerance: float) -> bool:
@@ -125,25 +154,3 @@ def _has_numbers(ours: Any, theirs: Any, tolerance: float) -> bool:
     have, wanted = np.sort(have[np.isfinite(have)]), wanted[np.isfinite(wanted)]
     margin = tolerance * np.abs(wanted) + 1e-9
     return bool((np.searchsorted(have, wanted + margin, "right") > np.searchsorted(have, wanted - margin)).all())
-
-
-def cat_lines(tree: Apply, values: Sequence[Any], context: Context) -> list[str]:
-    if len(values) != len(tree.arguments) or tree.named.keys() - {"sep"}:
-        raise UntranslatableError("This form of cat() has no translation.")
-    parts, separator = [], ""
-    for (name, one), value in zip(tree.arguments, values, strict=True):
-        if isinstance(one, Constant) and isinstance(one.value, str):
-            code = quoted(one.value)
-        else:
-            code = context.translated(one, value)
-        found = context.value(code)
-        fractions = np.asarray(found).dtype.kind == "f"
-        if name == "sep":
-            separator = f"sep={code}"
-        elif np.ndim(found):
-            parts.append(f'*(f"{{x:.7g}}" for x in np.ravel({code}))' if fractions else f"*np.ravel({code})")
-        else:
-            parts.append(f'format({code}, ".7g")' if fractions else code)
-    if parts and parts[-1] == quoted("\n"):
-        return call_lines("print", [*parts[:-1], *filter(None, [separator])])
-    return call_lines("print", [*parts, *filter(None, [separator]), 'end=""'])

@@ -16,6 +16,7 @@ import pyrecsurv as rs
 from crosscheck import scripts
 from crosscheck.bridge.worker import Worker
 from crosscheck.migration.events import Lines
+from crosscheck.migration.preamble import FUNCTIONS
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Tree
 from crosscheck.migration.values import ROUNDING, same
@@ -58,9 +59,11 @@ class State:
     pending: dict[str, Pending] = field(default_factory=dict)
     aliases: dict[str, Tree] = field(default_factory=dict)  # Such as s for summary(fit).
     results: dict[int, str] = field(default_factory=dict)  # By the number of the call.
-    tables: dict[str, str] = field(default_factory=dict)  # Names, by the code that made them.
     snapshots: list[str] = field(default_factory=list)
     restored: set[Lines] = field(default_factory=set)  # The statements whose values are in a snapshot.
+
+    def copy(self) -> "State":
+        return State(*(copy(getattr(self, part.name)) for part in fields(State)))
 
 
 class Program:
@@ -69,16 +72,29 @@ class Program:
     def __init__(self, script: Sequence[str], folder: Path, staging: Path, worker: Worker) -> None:
         self.script, self.folder, self.staging, self.worker = script, folder, staging, worker
         self.state = State(namespace=LIBRARIES | {"HERE": staging, "FOLDER": folder})
+        scripts.run("\n".join(FUNCTIONS.values()), self.state.namespace)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """If the block turns out to be untranslatable, all that it added is taken back."""
-        before = State(*(copy(getattr(self.state, part.name)) for part in fields(State)))
+        before = self.state.copy()
         try:
             yield
         except UntranslatableError:
             self.state = before
             raise
+        except Exception as error:  # The rest of the script is still worth having
+            self.state = before
+            raise UntranslatableError(f"Its translation failed with {type(error).__name__}: {error}") from error
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """All that the block adds is taken back."""
+        before = self.state.copy()
+        try:
+            yield
+        finally:
+            self.state = before
 
     def value(self, code: str) -> Any:
         return eval(code, self.state.namespace)  # noqa: S307 - the program's own code

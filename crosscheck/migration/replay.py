@@ -2,36 +2,40 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, as_completed
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from crosscheck.bridge.pool import Pool
 from crosscheck.checks import AGREES
+from crosscheck.migration.branches import assert_condition, note_branches
 from crosscheck.migration.calls import has_rs_draws, python_call
 from crosscheck.migration.context import Context
 from crosscheck.migration.events import Call, Lines, Missed, Output, Statement
+from crosscheck.migration.inlining import data_arguments, inlined
 from crosscheck.migration.observing import MOST_CALLS
-from crosscheck.migration.program import Pending, Program, Standing
+from crosscheck.migration.program import Program, Standing
 from crosscheck.migration.showing import Shower
-from crosscheck.migration.steps import assignments
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.trees import Apply, Made, Symbol, Tree, walk
+from crosscheck.migration.trees import Apply, Made, Symbol, Tree, target_of
 from crosscheck.migration.twinned import BY_NAME
-from crosscheck.migration.values import Items, Language, Opaque
+from crosscheck.migration.values import Items, Opaque
+from crosscheck.migration.variables import assigned
 from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Verdict, settled, verdict_on
 from crosscheck.migration.wording import call_lines, commented, identifier, place
 from crosscheck.scripts import Called
 from crosscheck.tolerances import Tolerance
 from pyrecsurv.errors import InputError
 
-ASSIGNMENTS = ("<-", "=", "<<-")
+MODELS = {"coxph", "survreg", "survfit", "lm", "glmerMod", "lmerMod", "coxme", "flexsurvreg", "crr", "aareg", "cch"}
 # They set R up. What they change reaches Python through the values that follow.
 SETTINGS = {
     "library", "require", "requireNamespace", "suppressPackageStartupMessages", "suppressMessages", "suppressWarnings",
     "set.seed", "options", "rm", "setwd", "attach", "detach", "data", "gc", "par", "layout", "dev.off", "dev.new",
     "pdf", "png", "jpeg", "tiff", "svg", "graphics.off", "legend", "Sys.setenv", "Sys.setlocale", "source",
+    "sink", "stopifnot", "install.packages",
 }  # fmt: skip
 
 
@@ -77,37 +81,61 @@ class Replay:
     def _statement(self, statement: Statement) -> None:
         context = Context(self.program, statement, statement.source.bindings)
         tree, labels = context.folded(statement.source.tree), dict(_labels(statement))
-        if isinstance(tree, Apply) and (target := _target(tree)) and isinstance(made := tree.unnamed[-1], Made):
+        if isinstance(tree, Apply) and (target := target_of(tree)) and isinstance(made := tree.unnamed[-1], Made):
             labels |= {made.number: target} if isinstance(tree.unnamed[0], Symbol) else {}
+        calls = any(isinstance(event, Call) for event in statement.inner)
+        data = data_arguments(context) if calls else {}
         for event in statement.inner:
             if isinstance(event, Call):
-                self._call(event, labels.get(event.number), context)
-            elif isinstance(event, Output):
-                self._show(event.lines, partial(self._shower.output, event, context))
-            elif event.failed:
+                self._call(event, labels.get(event.number), replace(context, arguments=data.get(event.number, ())))
+            elif isinstance(event, Missed) and event.failed:
                 self.failed.append(event)
-            else:
+            elif isinstance(event, Missed):
                 reason = f"Only the first {MOST_CALLS} calls on a line are migrated."
                 self._verdicts.append(settled(Verdict(event.function, event.lines, "", NOT_SUPPORTED, (reason,))))
-        if not statement.finished:
+        inside = inlined(context)
+        outputs = [event for event in statement.inner if isinstance(event, Output)]
+        for test, held in inside.conditions if inside else ():
+            assert_condition(test, pd.Series([held]), context)
+        if outputs and inside is None and (calls or context.rests_on_a_fit(tree)):
+            note_branches(context)
+        for event in outputs:
+            self._show(
+                event.lines, partial(self._shower.output, event, inside.outputs.get(event) if inside else None, context)
+            )
+        if statement.finished:
+            self._outcome(tree, inside.tree if inside else None, context)
+
+    def _outcome(self, tree: Tree, written_out: Tree | None, context: Context) -> None:
+        statement = context.statement
+        if statement.role == "condition" and context.rests_on_a_fit(tree):
+            assert_condition(written_out or tree, statement.value, context)
+        if statement.role == "turn" and not context.rests_on_a_fit(tree):
             return
         for name, value in statement.changed.items():
-            self._assignment(name, value, tree, context)
-        quiet = isinstance(tree, Apply) and tree.function in SETTINGS
+            if assigned(name, value, [tree, *filter(None, [written_out])], context):
+                self.translated.add(statement.lines)
+            elif isinstance(value, Opaque) and MODELS.intersection(value.classes):
+                self._gap(statement.lines, "It fits a model through a function that pyrecsurv lacks.")
+        quiet = statement.role or (isinstance(tree, Apply) and tree.function in SETTINGS)
         if not quiet and not any(isinstance(event, Output) for event in statement.inner[-1:]):
-            self._show(statement.lines, lambda: self._shower.statement(statement, tree, context))
+            self._show(statement.lines, lambda: self._shower.statement(tree, written_out, context))
 
     def _show(self, lines: Lines, work: Callable[[], None]) -> None:
         try:
             with self.program.attempt():
                 work()
         except UntranslatableError as error:
-            if (gap := Gap(lines, str(error))) not in self.gaps:
-                self.gaps.append(gap)
-                if lines not in self._quoted:
-                    self.program.quote("Not translated, {}:", [lines])
-                    self.program.say("")
+            self._gap(lines, str(error))
             self._shower.instead()
+
+    def _gap(self, lines: Lines, reason: str) -> None:
+        if (gap := Gap(lines, reason)) not in self.gaps:
+            self.gaps.append(gap)
+            if lines not in self._quoted:
+                self._quoted.add(lines)
+                self.program.quote("Not translated, {}:", [lines])
+                self.program.say("")
 
     def _call(self, call: Call, label: str | None, context: Context) -> None:
         program = self.program
@@ -138,39 +166,6 @@ class Replay:
         """Each result has a name of its own, by which its test finds it."""
         return self.program.fresh(label or f"{BY_NAME[call.function].rpartition('.')[2]}_{call.lines[0]}")
 
-    def _assignment(self, r_name: str, value: Any, tree: Tree, context: Context) -> None:
-        program, statement = self.program, context.statement
-        program.state.aliases.pop(r_name, None)
-        ours = _target(tree) == r_name
-        if ours and isinstance(tree, Apply) and isinstance(value, Opaque) and isinstance(tree.unnamed[0], Symbol):
-            program.state.aliases[r_name] = tree.unnamed[1]
-        if not isinstance(value, Made | Language | Opaque) and ours:
-            assert isinstance(tree, Apply)
-            if isinstance(tree.unnamed[1], Made) and isinstance(tree.unnamed[0], Symbol):
-                if tree.unnamed[1].number in program.state.results and program.gives(program.name_for(r_name), value):
-                    return
-            else:
-                with suppress(UntranslatableError), program.attempt():
-                    name = program.name_for(r_name)
-                    if not any(
-                        program.assigns(lines, name, value) for lines in assignments(tree, name, context, value)
-                    ):
-                        raise UntranslatableError
-                    program.state.pending.pop(r_name, None)
-                    self.translated.add(statement.lines)
-                    return
-        earlier = [program.state.pending[name] for name in statement.source.bindings if name in program.state.pending]
-        fitted = any(isinstance(event, Call) and event.value is None for event in statement.inner) or any(
-            isinstance(part, Made) for part in walk(tree)
-        )
-        fitted = fitted or any(map(_holds_a_fit, statement.source.bindings.values()))
-        derived = (program.standing(program.state.variables.get(name, "0")) for name in statement.source.bindings)
-        second_hand = fitted or any(one.second_hand or one.tolerance >= SCRIPT.limit for one in derived)
-        lines = (*(lines for one in earlier for lines in one.lines), statement.lines)
-        program.state.pending[r_name] = Pending(
-            value, tuple(dict.fromkeys(lines)), second_hand or any(one.second_hand for one in earlier)
-        )
-
 
 def _result_of(program: Program, lines: list[str], name: str) -> Any:
     try:
@@ -179,16 +174,6 @@ def _result_of(program: Program, lines: list[str], name: str) -> Any:
         raise UntranslatableError(str(error)) from None
     except Exception as error:  # The other calls are still worth having
         raise UntranslatableError(f"pyrecsurv failed with {type(error).__name__}: {error}") from None
-
-
-def _target(tree: Tree) -> str | None:
-    """The variable that an assignment sets, such as d for names(d)[2] <- "age"."""
-    if not isinstance(tree, Apply) or tree.function not in ASSIGNMENTS:
-        return None
-    part = tree.unnamed[0]
-    while isinstance(part, Apply) and part.arguments:
-        part = part.arguments[0][1]
-    return part.name if isinstance(part, Symbol) else None
 
 
 def _labels(statement: Statement) -> Iterator[tuple[int, str]]:
@@ -200,7 +185,3 @@ def _labels(statement: Statement) -> Iterator[tuple[int, str]]:
             for k, item in enumerate(value.values):
                 if isinstance(item, Made):
                     yield item.number, identifier(f"{name}_{value.names[k] if value.names else k + 1}")
-
-
-def _holds_a_fit(value: Any) -> bool:
-    return isinstance(value, Made | Opaque) or (isinstance(value, Items) and any(map(_holds_a_fit, value.values)))

@@ -81,7 +81,7 @@ class Migration:
             yield f"Failure{where}: {failure.message.rstrip('.')}. What was captured is kept."
         for lines, function in dict.fromkeys((one.lines, one.function) for one in self.failed_calls):
             if not any(failure.lines and failure.lines[0] <= lines[0] <= failure.lines[1] for failure in self.failures):
-                yield f"{function}() failed in R at {place(lines)}, and the script went on."
+                yield f"{function}() gave an error or a warning at {place(lines)}, and the script went on without it."
         for path, copy in self.spared.items():
             yield (
                 f"The script would have changed or removed {path}, which is as it was."

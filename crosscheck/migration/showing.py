@@ -3,17 +3,23 @@
 import contextlib
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from crosscheck.migration.context import Context
 from crosscheck.migration.drawing import BEGINNING, drawing_lines
 from crosscheck.migration.events import Call, Output, Statement
-from crosscheck.migration.printing import cat_lines, print_lines
+from crosscheck.migration.printing import print_lines
 from crosscheck.migration.program import Program
+from crosscheck.migration.sentences import FILES, cat_lines
 from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.steps.syntax import is_call
 from crosscheck.migration.trees import Apply, Made, Tree, walk
 from pyrecsurv.results import Fit
+
+WRITER = re.compile("write|save|fwrite|ggsave|capture.output|dir.create")
 
 
 class Shower:
@@ -22,31 +28,52 @@ class Shower:
         self._has_axes = False
         self._unshown: list[Call] = []  # The calls behind an output.
 
-    def output(self, event: Output, context: Context) -> None:
-        context = replace(context.within(event.source), printing=True)
-        tree = context.folded(event.source.tree, event.first)
+    def output(self, event: Output, written_out: Tree | None, context: Context) -> None:
+        """`written_out` is the output in terms of the statement's variables, if it is inside a function."""
+        context = replace(context, printing=True)
+        inner = context.within(event.source)
+        tree = inner.folded(event.source.tree, event.first)
+        if is_call(tree, "print"):
+            self._note(context.statement, event.first, event, tree)
+        self._first(partial(self._output, event), [(tree, inner), (written_out, context)])
+
+    def _output(self, event: Output, tree: Tree, context: Context) -> None:
         assert isinstance(tree, Apply)
         if tree.function == "print":
-            self._note(context.statement, event.first, event, tree)
             self._add(print_lines(tree, next(iter(event.values), None), context))
-        elif tree.function == "cat":
+        elif tree.function in ("cat", "message", "writeLines"):
             self._add(cat_lines(tree, event.values, context))
         elif tree.function not in ("par", "legend"):  # pyrecsurv's plots have a layout and a legend of their own.
-            self._draw(tree, context)
+            self._draw(tree, event.values, context)
 
-    def statement(self, statement: Statement, tree: Tree, context: Context) -> None:
+    def _first(self, show: Callable[[Tree, Context], None], ways: Sequence[tuple[Tree | None, Context]]) -> None:
+        errors = []
+        for tree, context in ways:
+            try:
+                if tree is not None:
+                    with self._program.attempt():
+                        return show(tree, context)
+            except UntranslatableError as error:
+                errors.append(error)
+        raise errors[-1]
+
+    def statement(self, tree: Tree, written_out: Tree | None, context: Context) -> None:
         """What a statement printed or drew by other means than print(), cat() and plot()."""
-        context = replace(context, printing=True)
+        context, statement = replace(context, printing=True), context.statement
+        function = tree.function if isinstance(tree, Apply) else ""
         if statement.drew and not any(isinstance(event, Output) for event in statement.inner):
-            if not isinstance(tree, Apply) or tree.function not in BEGINNING:
+            if not isinstance(tree, Apply) or function not in BEGINNING:
                 self._has_axes = False
                 raise UntranslatableError("This kind of plot has no translation.")
-            self._draw(tree, context)
-        elif statement.visible and statement.printed:
+            self._draw(tree, (), context)
+        elif statement.visible:
             self._note(statement, 0, None, tree)
-            self._add(print_lines(tree, statement.value, context))
+            self._first(
+                lambda one, scope: self._add(print_lines(one, statement.value, scope)),
+                [(tree, context), (written_out, context)],
+            )
         elif not statement.changed and not statement.inner:
-            raise UntranslatableError("pyrecsurv has nothing for it.")
+            raise UntranslatableError(FILES if WRITER.match(function) else "pyrecsurv has nothing for it.")
 
     def instead(self) -> None:
         """The results that a function made for an output which has no translation are printed whole."""
@@ -64,7 +91,7 @@ class Shower:
                 if isinstance(self._program.value(name), Fit)
                 else r"\b(?! =)"
             )
-            return bool(re.search(rf"(?<![\w.]){name}{use}", code, re.MULTILINE))
+            return bool(re.search(rf"(?<![\w.]){name}{use}|_(?:table|ratios)\({name}\)", code, re.MULTILINE))
 
         if hidden := [name for name in names if not seen(name)]:
             self._program.say("", "# The script makes these, and does not print them.")
@@ -78,14 +105,14 @@ class Shower:
             if isinstance(event, Call) and event.number > first and Made(event.number) not in walk(tree)
         ]
 
-    def _draw(self, tree: Apply, context: Context) -> None:
+    def _draw(self, tree: Apply, drawn: Sequence[Any], context: Context) -> None:
         from matplotlib import pyplot
 
         had_axes, self._has_axes = self._has_axes, self._has_axes and tree.function not in BEGINNING
         if tree.function in BEGINNING and "ax" in self._program.state.namespace:
             pyplot.close(self._program.value("ax").figure)
         self._program.state.namespace["plt"] = pyplot
-        self._add(drawing_lines(tree, context, had_axes))
+        self._add(drawing_lines(tree, drawn, context, had_axes))
         self._has_axes = True
 
     def _add(self, lines: list[str]) -> None:

@@ -56,6 +56,7 @@ class Apply:
 
 Tree: TypeAlias = Symbol | Constant | Made | Apply
 EMPTY = Symbol("")
+ASSIGNMENTS = ("<-", "=", "<<-")
 
 
 def walk(tree: Tree) -> Iterator[Tree]:
@@ -63,3 +64,13 @@ def walk(tree: Tree) -> Iterator[Tree]:
     if isinstance(tree, Apply):
         for _, argument in tree.arguments:
             yield from walk(argument)
+
+
+def target_of(tree: Tree) -> str | None:
+    """The variable that an assignment sets, such as d for names(d)[2] <- "age"."""
+    if not isinstance(tree, Apply) or tree.function not in ASSIGNMENTS:
+        return None
+    part = tree.unnamed[0]
+    while isinstance(part, Apply) and part.arguments:
+        part = part.arguments[0][1]
+    return part.name if isinstance(part, Symbol) else None

@@ -3,14 +3,18 @@
 A vector is a Series, with its names as the index; a data frame is a DataFrame, and so is a Surv object; NULL is None.
 """
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crosscheck.migration.trees import Tree
+
 # Two ways to compute one number, such as two libraries' logarithms, differ in its last digits.
 ROUNDING = 1e-12
+LONG_NUMBER = re.compile(r"(\d+\.\d{6,})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +33,14 @@ class Items:
         return dict(zip(self.names, self.values, strict=False))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Language:
     """A formula or an expression; with `parameters`, the body of a function that the script defines."""
 
     text: str
     parameters: tuple[str, ...] | None = None
+    body: Tree | None = None
+    defaults: dict[str, Tree] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,8 @@ def _same_cells(ours: pd.Series, theirs: pd.Series, tolerance: float) -> bool:
     ours, theirs = ours[~missing], theirs[~missing]
     if kind == "date":
         return bool(np.array_equal(*(pd.to_datetime(side).to_numpy("datetime64[us]") for side in (ours, theirs))))
+    if kind == "text" and tolerance > ROUNDING:
+        return all(_same_text(*pair, tolerance) for pair in zip(ours, theirs, strict=True))
     if kind != "number":
         return bool(np.array_equal(ours.to_numpy(object), theirs.to_numpy(object)))
     left, right = ours.to_numpy(float), theirs.to_numpy(float)
@@ -113,3 +121,10 @@ def _same_cells(ours: pd.Series, theirs: pd.Series, tolerance: float) -> bool:
     # A difference of two numbers keeps their rounding, so a small cell is measured against the typical one.
     scale = np.maximum(np.abs(right), np.median(np.abs(right)) if right.size else 0)
     return bool((np.abs(left - right) <= tolerance * scale).all())
+
+
+def _same_text(ours: str, theirs: str, tolerance: float) -> bool:
+    """paste() writes an estimate with more digits than two searches share."""
+    left, right = LONG_NUMBER.split(ours), LONG_NUMBER.split(theirs)
+    numbers = (np.array(side[1::2], float) for side in (left, right))
+    return ours == theirs or (left[::2] == right[::2] and bool(np.allclose(*numbers, rtol=tolerance, atol=0)))

@@ -9,12 +9,14 @@ from collections.abc import Container, Sequence
 from itertools import pairwise
 
 from crosscheck.migration.events import Lines
+from crosscheck.migration.preamble import FUNCTIONS
 from pyrecsurv.export import visible
 
 WIDTH = 100
 TOKENS = re.compile(r"""(?:"(?:[^"\\]|\\.)*")|'(?:[^'\\]|\\.)*'|#.*|[][(){},]""")
 # The program's own names, and the built-in ones that its lines may call.
-OURS = {"np", "pd", "rs", "stats", "plt", "ax", "ticks", "curve", "curve_label", "Path", "HERE", "FOLDER"}
+OURS = {"np", "pd", "rs", "stats", "plt", "ax", "ticks", "edges", "curve", "curve_label", "Path", "HERE", "FOLDER"}
+OURS |= set(FUNCTIONS)
 OURS |= set(dir(builtins)) - {"id", "type", "input", "vars"}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crosscheck.checks import DIFFERS
+from crosscheck.migration.preamble import FUNCTIONS
 from crosscheck.migration.verdicts import NOT_SUPPORTED, SCRIPT, Direct, Verdict
 from crosscheck.migration.wording import laid_out, place, quoted
 from pyrecsurv.export import visible
@@ -36,7 +37,8 @@ def analysis_text(script_name: str, lines: Sequence[str], verdicts: Sequence[Ver
     body += f"\n{SAVING}" * bool(plots)
     if _uses("HERE", "\n".join([*settings, body]), " /") or any("HERE" in line for line in settings):
         settings.insert(0, "HERE = Path(__file__).resolve().parent")
-    rest = "\n\n".join(filter(None, ["\n".join(settings), body]))
+    functions = "\n\n".join(text for name, text in FUNCTIONS.items() if _uses(name, body, "("))
+    rest = "\n\n".join(filter(None, ["\n".join(settings), functions and f"\n{functions}", body]))
     title = f"{script_name} in Python, by `pyrecsurv migrate`. report.html holds each call against R."
     blocks = [
         _docstring(title),

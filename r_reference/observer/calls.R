@@ -13,7 +13,7 @@ watch <- function(package, name, enter, leave = NULL) {
   force(name) # The package may be loaded long after the caller's loop has moved on.
   begin <- function(...) aside({
     hook <- function(f) if (!is.null(f)) as.call(list(f, quote(base::environment())))
-    method <- endsWith(name, ".default") # Dispatch finds the namespace's copy.
+    method <- endsWith(name, ".default") || name == "plot.xy" # These are found in the namespace.
     attached <- paste0("package:", package) %in% search() && name %in% getNamespaceExports(package) && !method
     home <- if (attached) as.environment(paste0("package:", package)) else asNamespace(package)
     if (exists(name, home, inherits = FALSE)) {

@@ -117,7 +117,11 @@ value_of <- function(x, depth = 0) {
   if (!is.null(number <- result_number(x))) return(list(type = "made", number = number))
   if (is.language(x)) return(list(type = "code", text = text_of(x, control = NULL)))
   if (is.function(x) && !is.primitive(x) && identical(topenv(environment(x)), globalenv())) {
-    return(list(type = "code", text = text_of(body(x), control = NULL), parameters = as.list(names(formals(x)))))
+    defaults <- Filter(Negate(is_empty), as.list(formals(x)))
+    return(list(
+      type = "code", text = text_of(body(x), control = NULL), parameters = as.list(names(formals(x))),
+      body = tree_of(body(x)), defaults = tree_of(as.call(c(quote(list), defaults)))
+    ))
   }
   if (is.data.frame(x)) return(frame_of(x))
   if (inherits(x, "family")) return(value_of(list(family = x$family, link = x$link)))
@@ -161,9 +165,24 @@ tree_of <- function(code) {
 
 is_the_users <- function(f) is.function(f) && !is.primitive(f) && identical(topenv(environment(f)), globalenv())
 
+assigned_names <- function(code) {
+  if (!is.call(code)) return(NULL)
+  own <- if (function_name(code) %in% c("<-", "=", "for") && is.name(code[[2]])) as.character(code[[2]])
+  c(own, unlist(lapply(Filter(is.call, as.list(unclass(code))), assigned_names)))
+}
+
+# With the names that the user's functions among them take from outside.
+names_in_reach <- function(names, where) {
+  outside <- function(f) setdiff(all.names(body(f)), c(names(formals(f)), assigned_names(body(f))))
+  functions <- Filter(is_the_users, lapply(names, function(name) or_null(get0(name, where))))
+  more <- setdiff(unlist(lapply(functions, outside)), names)
+  if (length(more)) names_in_reach(c(names, more), where) else names
+}
+
 # An expression, with the values that its names have in `where`. Of functions, only the user's own count.
-observed <- function(code, where) {
-  found <- sapply(unique(all.names(code)), function(name) or_null(get0(name, where)), simplify = FALSE)
+observed <- function(code, where, deep = FALSE) {
+  used <- unique(all.names(code))
+  found <- sapply(if (deep) names_in_reach(used, where) else used, function(name) or_null(get0(name, where)), simplify = FALSE)
   is_null <- vapply(names(found), function(name) is.null(found[[name]]) && exists(name, where), NA)
   found <- found[is_null | vapply(found, function(x) !is.null(x) && (!is.function(x) || is_the_users(x)), NA)]
   list(tree = tree_of(code), text = substr(text_of(code, nlines = 20, control = NULL), 1, 2000), names = as.list(names(found)), values = unname(values_of(found)))

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from crosscheck.migration.steps.assigning import statements
 from crosscheck.migration.steps.code import tidy
 from crosscheck.migration.steps.scope import Scope
-from crosscheck.migration.steps.translator import Choices, Translator
-from crosscheck.migration.trees import Tree
+from crosscheck.migration.steps.translator import RULES, Choices, Translator
+from crosscheck.migration.trees import Apply, Tree, walk
 
 T = TypeVar("T")
 MOST_TRIES = 24
@@ -29,6 +29,12 @@ def expressions(tree: Tree, scope: Scope, wanted: Any = None) -> Iterator[str]:
 def assignments(tree: Tree, target: str, scope: Scope, wanted: Any) -> Iterator[list[str]]:
     """Python statements for an R assignment, after which `target` has the new value. They may change it in place."""
     return _attempts(tree, scope, wanted, lambda t: [tidy(line) for line in statements(t, tree, target)])
+
+
+def without_rule(tree: Tree) -> Iterator[str]:
+    """The functions in it that have no translation."""
+    names = (part.function for part in walk(tree) if isinstance(part, Apply))
+    return (name for name in names if name not in RULES and name[:1].isalpha() and name not in ("function", "desc"))
 
 
 def _attempts(tree: Tree, scope: Scope, wanted: Any, translate: Callable[[Translator], T]) -> Iterator[T]:

@@ -65,7 +65,7 @@ def difftime(t: Translator, time1: Tree, time2: Tree, *, units: Tree | None = No
     return f"({like(t, a, b)} - {like(t, b, a)}) / pd.Timedelta({unit}=1)"
 
 
-@rule("format", "strftime", among=BY_ROW)
+@rule("strftime", among=BY_ROW)
 def formatted(t: Translator, x: Tree, format_: Tree | None = None) -> str:
     code = t(x)
     require(code.kind == "date", "format() of what is no date")

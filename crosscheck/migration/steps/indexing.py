@@ -51,6 +51,8 @@ def subscript(t: Translator, x: Tree, *indices: Tree, drop: Tree = TRUE) -> Code
             return element(t, Constant(vector), index)
         return rows_of(t, vector, index)
     frame = t.frame(Constant(code))
+    if len(indices) == 1 and t(indices[0]).kind == "number" and t.choices.pick("a matrix, which runs down its columns"):
+        return t(call("[", call("as.vector", x), indices[0]))
     if len(indices) == 1:
         return columns_of(t, frame, indices[0], drop=False)
     rows, columns = indices

@@ -10,7 +10,7 @@ from crosscheck.migration.steps.factors import categorical, with_levels
 from crosscheck.migration.steps.frames import column
 from crosscheck.migration.steps.literals import dictionary, keywords, listed, mapping
 from crosscheck.migration.steps.syntax import FALSE, TRUE, Pair, bare, is_call, word
-from crosscheck.migration.steps.translator import Translator, rule
+from crosscheck.migration.steps.translator import Translator, is_labelled, rule
 from crosscheck.migration.trees import Apply, Symbol, Tree
 
 
@@ -33,6 +33,8 @@ def data_frame(
     row_names: Tree | None = None,
     function: str,
 ) -> Code:
+    if not pairs:
+        return t.code("pd.DataFrame()")
     blocks: list[Code | dict[str, Code]] = []
     for k, (name, tree) in enumerate(pairs):
         code = t(tree)
@@ -111,10 +113,16 @@ def stacked(t: Translator, *pairs: Pair, function: str) -> Code | str:
     codes = [code for _, tree in pairs if (code := t(tree)).value is not None]
     if not any(code.is_frame for code in codes):
         labels = f", index={listed(name or '' for name, _ in pairs)}" if any(name for name, _ in pairs) else ""
+        if all(code.is_series and is_labelled(code) for code in codes):
+            labels += f", columns={listed(codes[0].value.index)}"
         return f"pd.DataFrame([{', '.join(str(t.as_list(code)) for code in codes)}]{labels})"
-    require(function == "bind_rows" or len({frozenset(code.columns) for code in codes}) == 1, "other columns")
     codes = [code for code in codes if len(code.value)] or codes[:1]
-    result = t.code(f"pd.concat([{', '.join(str(code.unnumbered()) for code in codes)}], ignore_index=True)")
+    require(function == "bind_rows" or len({frozenset(code.columns) for code in codes}) == 1, "other columns")
+    if len(codes) == 1:
+        return codes[0]
+    labelled = all(is_labelled(code) for code in codes)  # Such as by the names of coefficients.
+    frames = ", ".join(str(code.unnumbered()) for code in codes)
+    result = t.code(f"pd.concat([{frames}]{'' if labelled else ', ignore_index=True'})")
     for name in codes[0].columns:  # pandas makes text of factors whose levels differ.
         parts = [code.value[name] for code in codes if name in code.columns]
         if isinstance(parts[0].dtype, pd.CategoricalDtype) and result.value[name].dtype != "category":
@@ -123,3 +131,17 @@ def stacked(t: Translator, *pairs: Pair, function: str) -> Code | str:
             inner, opening = t.step(result)
             result = result.then(f".assign({keywords({name: f'{opening}{with_levels(inner.masked[name], levels)}'})})")
     return result
+
+
+@rule(".simplify")
+def simplified(t: Translator, *pairs: Pair) -> str:
+    """The results of sapply(), side by side."""
+    codes = [t(tree) for _, tree in pairs]
+    labels = [name or k for k, (name, _) in enumerate(pairs, 1)]
+    if all(len(code.cells) == 1 for code in codes):
+        return f"pd.Series([{', '.join(str(t.single(tree)) for _, tree in pairs)}], index={listed(labels)})"
+    first = t.series(codes[0])
+    columns = (
+        code if code.value.index.equals(first.value.index) else code.then(".array") for code in map(t.series, codes)
+    )
+    return f"pd.DataFrame({dictionary(dict(zip(map(str, labels), map(str, columns), strict=True)))})"

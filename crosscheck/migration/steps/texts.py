@@ -51,6 +51,40 @@ def sprintf(t: Translator, fmt: Tree, *parts: Tree) -> str:
     return f"pd.Series([{t(fmt)} % {row} for {row} in {rows}])"
 
 
+@rule("format", "formatC", among=BY_ROW)
+def formatted(
+    t: Translator,
+    x: Tree,
+    format_: Tree | None = None,
+    *,
+    digits: Tree | None = None,
+    nsmall: Tree | None = None,
+    big_mark: Tree | None = None,
+    trim: Tree | None = None,
+    function: str,
+) -> Code:
+    if t(x).kind == "date":
+        return t(call("strftime", x, *filter(None, [format_])))
+    require(t.option(big_mark, ",") == "," and t.option(trim, True), "this format of numbers")
+    style, places = t.option(format_, "g") if function == "formatC" else "g", int(t.option(digits, 7))
+    form = f".{int(t.option(nsmall))}f" if nsmall is not None else ".0f" if style == "d" else f".{places}{style}"
+    return _each_number(t, x, f"format({{}}, {',' * (big_mark is not None) + form!r})")
+
+
+@rule("format.pval")
+def p_value(t: Translator, pv: Tree, digits: Tree | None = None, eps: Tree | None = None) -> Code:
+    places, least = int(t.option(digits, 5)), t.option(eps, 2.220446e-16)
+    below = f"<{' ' * t.choices.pick('a space')}{least:.{max(places - 2, 1)}g}"
+    return _each_number(t, pv, f"format({{}}, '.{places}g') if {{}} >= {least} else {below!r}")
+
+
+def _each_number(t: Translator, x: Tree, template: str) -> Code:
+    code = number(t, t(x))
+    if code.is_scalar:
+        return t.code(template.replace("{}", str(code)))
+    return code.then(f".map(lambda x: {template.replace('{}', 'x')})")
+
+
 @rule(*_METHODS, among=BY_ROW)
 def method(t: Translator, x: Tree, *, function: str) -> str:
     code = text(t, t(x))

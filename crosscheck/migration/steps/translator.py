@@ -220,8 +220,11 @@ class Translator:
 
 def renumbered(code: Code) -> Code:
     """After rows were picked or moved. Labels, such as the names of coefficients, are kept."""
-    labelled = code.value.index.dtype == object or isinstance(code.value.index.dtype, pd.StringDtype)
-    return code if labelled else code.then(RENUMBER)
+    return code if is_labelled(code) else code.then(RENUMBER)
+
+
+def is_labelled(code: Code) -> bool:
+    return bool(code.value.index.dtype == object or isinstance(code.value.index.dtype, pd.StringDtype))
 
 
 def selected(frame: Code, names: list[str]) -> Code:

@@ -10,7 +10,7 @@ from crosscheck.migration.steps.coercion import like, number, text
 from crosscheck.migration.steps.factors import categorical
 from crosscheck.migration.steps.literals import dictionary, listed
 from crosscheck.migration.steps.syntax import FALSE, Pair, bare, call, is_call, operands, word
-from crosscheck.migration.steps.translator import BY_GROUP, Translator, renumbered, rule
+from crosscheck.migration.steps.translator import BY_GROUP, Translator, is_labelled, renumbered, rule
 from crosscheck.migration.steps.windows import row_number, shift_idiom
 from crosscheck.migration.trees import Apply, Constant, Tree
 from pyrecsurv.formula.collation import sort_key
@@ -30,8 +30,9 @@ def combine(t: Translator, *pairs: Pair) -> Code | str:
         require(kinds <= {"text", "number", "logical"}, "c() of several kinds")
         codes = [text(t, code) if "text" in kinds else number(t, code) for code in codes]
     if any(name for name, _ in parts):
-        names = [name or "" for name, _ in parts]
-        return f"pd.Series([{', '.join(str(t.single(Constant(code))) for code in codes)}], index={listed(names)})"
+        names = [label for (name, _), code in zip(parts, codes, strict=True) for label in _names(name or "", code)]
+        cells = (str(t.single(Constant(code))) if len(code.cells) == 1 else f"*{code}" for code in codes)
+        return f"pd.Series([{', '.join(cells)}], index={listed(names)})"
     if len(codes) == 1:
         return codes[0]
     if all(code.is_series for code in codes):
@@ -40,6 +41,13 @@ def combine(t: Translator, *pairs: Pair) -> Code | str:
         str(code) if code.is_scalar else listed(code.cells)[1:-1] if code.is_literal else f"*{code}" for code in codes
     )
     return f"[{', '.join(items)}]"
+
+
+def _names(name: str, code: Code) -> list[str]:
+    """Those that c(name = x) gives."""
+    if code.is_series and is_labelled(code):
+        return [f"{name}.{label}" if name else label for label in code.value.index]
+    return [f"{name}{k + 1}" if name and len(code.cells) > 1 else name for k in range(len(code.cells))]
 
 
 @rule("list")
@@ -223,5 +231,7 @@ def do_call(t: Translator, what: Tree, args: Tree) -> Code:
     if is_call(args, "list"):
         return t(Apply(word(what), args.arguments))
     items = t(args)
+    if isinstance(items.value, dict):
+        return t(Apply(word(what), tuple((key, Constant(items.then(f"[{key!r}]"))) for key in items.value)))
     require(isinstance(items.value, list), "do.call() with these arguments")
     return t(call(word(what), *(Constant(items.then(f"[{k}]")) for k in range(len(items.value)))))
