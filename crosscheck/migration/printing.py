@@ -46,8 +46,8 @@ def _shown(tree: Tree, value: Any, options: dict[str, Tree], context: Context) -
         with suppress(UntranslatableError):
             yield _with_labels(context.translated(tree, value), value, context)
             return
-        for label, call, item in each:
-            yield from [quoted(label or "")] * bool(label)
+        for heading, call, item in each:
+            yield from [quoted(heading)] if heading else []
             yield from _shown(call, item, options, context)
     elif (code := _of_result(tree, value, context)) is not None:
         yield code

@@ -126,5 +126,5 @@ def _same_cells(ours: pd.Series, theirs: pd.Series, tolerance: float) -> bool:
 def _same_text(ours: str, theirs: str, tolerance: float) -> bool:
     """paste() writes an estimate with more digits than two searches share."""
     left, right = LONG_NUMBER.split(ours), LONG_NUMBER.split(theirs)
-    numbers = (np.array(side[1::2], float) for side in (left, right))
-    return ours == theirs or (left[::2] == right[::2] and bool(np.allclose(*numbers, rtol=tolerance, atol=0)))
+    here, there = (np.array(side[1::2], float) for side in (left, right))
+    return ours == theirs or (left[::2] == right[::2] and bool(np.allclose(here, there, rtol=tolerance, atol=0)))
