@@ -4,7 +4,7 @@ There are two checks. The twin has R repeat the Python call, and compares all th
 script's own result are then compared too, since a twin would repeat a wrong translation just as faithfully.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -70,11 +70,19 @@ class Verdict:
 def verdict_on(call: Call, name: str, code: str, result: Any, pool: Pool, timeout: float) -> Future[Verdict]:
     """R works on it while the rest of the script is translated."""
     found = Verdict(call.function, call.lines, call.text, AGREES, name=name, code=code, result=result)
+
+    def checked(check: Callable[..., Verdict], *arguments: Any) -> Verdict:
+        try:
+            return check(found, call, *arguments)
+        except Exception as error:  # The other calls are still worth having.
+            reason = f"It runs, but its check failed with {type(error).__name__}: {error}"
+            return replace(found, verdict=NOT_SUPPORTED, reasons=(reason,))
+
     try:
         twin = twin_for(result, origin_of(result))
-    except InputError as error:
-        return settled(_by_script_alone(found, call, result, str(error)))
-    return pool.submit(partial(_by_twin, found, call, twin, timeout))
+    except Exception as error:  # Mostly a refusal: R has no counterpart.
+        return settled(checked(_by_script_alone, result, str(error)))
+    return pool.submit(partial(checked, _by_twin, twin, timeout))
 
 
 def settled(verdict: Verdict) -> Future[Verdict]:
@@ -115,7 +123,7 @@ def _is_frailtypacks_default(call: Call, fit: PenalFit, worker: Worker, timeout:
     try:
         arguments = default_arguments(fit, origin_of(fit).arguments)
         again = worker.call("frailty_penal_by_default", arguments, ["frailtypack"], timeout).value
-    except RError:
+    except (InputError, RError):
         return False
     check = Check("coefficients", fit.coef, SCRIPT, errors=fit.se)
     return "coefficients" in call.gist and _repeats(check, again.to_numpy(), _numbers(call.gist["coefficients"]))

@@ -111,7 +111,9 @@ def model_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
 def default_arguments(fit: PenalFit, given: Mapping[str, Any]) -> dict[str, Any]:
     """For frailty_penal_by_default() in R, which makes the call as the user wrote it."""
     arguments = model_arguments(fit, given)
-    controls = {theirs: np.array(given[ours], float) for ours, theirs in CONTROLS.items() if given[ours] is not None}
+    controls = {
+        theirs: np.array(given[ours], float, ndmin=1) for ours, theirs in CONTROLS.items() if given[ours] is not None
+    }
     arguments["options"] |= controls | {"cross.validation": bool(given["cross_validation"])}
     return arguments
 
