@@ -131,3 +131,12 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
 def test_too_many_columns_are_refused(read):
     with pytest.raises(rs.InputError, match="20,001 columns"):
         read("a," * 20_000 + "a\n")
+
+
+@pytest.mark.parametrize(("place", "byte"), [(94, 202), (-30, 255)], ids=["in a page", "in the footer"])
+def test_a_damaged_parquet_file_ends_nothing_and_prints_nothing(read, capfd, place, byte):
+    content = bytearray((FILES / "spells.parquet").read_bytes())
+    content[place] = byte
+    with pytest.raises(rs.InputError, match="damaged"):
+        read(bytes(content), "spells.parquet")
+    assert capfd.readouterr().err == ""

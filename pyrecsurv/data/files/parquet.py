@@ -13,17 +13,15 @@ from arro3.core import DataType, Table, dictionary_dictionary
 from arro3.io import read_parquet as open_parquet
 
 from pyrecsurv.data.files.columns import from_objects, with_declared_text
-from pyrecsurv.data.files.limits import check_expansion, check_shape
 from pyrecsurv.data.files.packing import Source
+from pyrecsurv.data.files.parquet_trial import batches_of, panics
 from pyrecsurv.data.files.request import Request
 from pyrecsurv.errors import InputError, warn
-
-BATCH = 8192
 
 
 def read_parquet(source: Source, request: Request) -> pd.DataFrame:
     with request.parsing("a Parquet file"):
-        if not source.content.endswith(b"PAR1"):  # arro3 would print a panic of its own.
+        if not source.content.endswith(b"PAR1"):
             raise ValueError("its footer is missing")
         table = _table(source, request)
         # A batch that spans two groups of rows has lost the order of its levels. One of a single row cannot.
@@ -51,14 +49,10 @@ def _batches(source: Source, rows: int) -> Any:
 
 
 def _table(source: Source, request: Request) -> Table:
-    batches, rows, size = [], 0, 0
-    for batch in _batches(source, BATCH):
-        batches.append(batch)
-        rows, size = rows + batch.num_rows, size + batch.nbytes
-        check_shape(request.name, rows, batch.num_columns)
-        check_expansion(request.name, source.size, size)
-        if request.n_rows is not None and rows >= request.n_rows:
-            break
+    if panics(source.content, source.size, request.n_rows):
+        raise ValueError("it cannot be decoded")
+    batches = list(batches_of(source.content, request.name, source.size, request.n_rows))
+    rows = sum(batch.num_rows for batch in batches)
     if not rows:
         raise InputError(f"{request.name} has no rows.")
     return Table.from_batches(batches, schema=_batches(source, 1).schema).slice(0, min(rows, request.n_rows or rows))
