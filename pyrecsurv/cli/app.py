@@ -82,7 +82,8 @@ def fit(
         documents = Documents.checked(file, report, title, export or [])
         with working(f"Reading {file.name}"):
             options = (table, sheet, sep, decimal, encoding, skip, n_rows, na, date_format, labels, catalog)
-            data = reading.table_for(file, formula, [id], [prior_time, prior_episodes], *options)
+            ranks_times = model not in ("pwp-gt", "gt-ur") and prior_time is None
+            data = reading.table_for(file, formula, [id], [prior_time, prior_episodes], ranks_times, *options)
         with working(f"Fitting {counted(len(data), 'row')}") as progress:
             result = rs.recurrent(
                 formula,

@@ -20,7 +20,7 @@ Rows: TypeAlias = Annotated[int | None, typer.Option(min=1, help="The number of 
 Missing: TypeAlias = Annotated[
     list[str] | None, typer.Option(metavar="[COL=]VALUE", help="A value that means missing. Repeat for several.")
 ]
-DateFormat: TypeAlias = Annotated[str | None, typer.Option(help="dmy, mdy, ymd, or a format such as %Y%m%d.")]
+DateFormat: TypeAlias = Annotated[str | None, typer.Option(help="dmy, mdy, ymd, text, or a format such as %Y%m%d.")]
 Labels: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(metavar="COL", help="A column whose value labels make a factor; or all, or none. Repeat for several."),
@@ -33,6 +33,7 @@ def table_for(
     formula: str,
     groups: list[str | None],
     numbers: list[str | None],
+    ranks_times: bool,
     table: Table,
     sheet: Sheet,
     sep: Sep,
@@ -57,6 +58,6 @@ def table_for(
     sep = "\t" if sep == r"\t" else sep
     factors = labels == ["all"] if labels in (["all"], ["none"]) else labels or None
     options = (table, sheet, sep, decimal, encoding, skip, n_rows, missing or None, date_format, factors, catalog)
-    data = read_file(file.expanduser(), Request(file.name, *options, uses_of(formula, groups, numbers)))
+    data = read_file(file.expanduser(), Request(file.name, *options, uses_of(formula, groups, numbers, ranks_times)))
     data.index = range(1, len(data) + 1)
     return data

@@ -89,7 +89,7 @@ def read(
     encoding: that of a file that is not Unicode, such as "cp1250".
     skip, n_rows: the number of lines above the header, and of rows to read below it.
     na: further texts or numbers that mean missing: one, a list, or a dict of them by column.
-    date_format: "dmy", "mdy", "ymd", or a format such as "%Y%m%d".
+    date_format: "dmy", "mdy", "ymd", or a format such as "%Y%m%d". With "text", only 2024-01-31 is a date.
     labels: which columns with value labels become factors: True for all, False for none, or their names.
     catalog: the .sas7bcat file with the value labels of a SAS file.
     """

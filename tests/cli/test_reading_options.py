@@ -91,3 +91,42 @@ def test_accents_are_printed_in_the_c_locale(spells, tmp_path):
     plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "pyrecsurv", "fit", tmp_path / "a.csv", "--formula", FORMULA, "--id", "id"]
     assert "treatñ".encode() in subprocess.run(command, env=os.environ | plain, capture_output=True, check=True).stdout
+
+
+@pytest.mark.parametrize(
+    ("values", "term"),
+    [
+        (["AA", "Aa", "aa"], "x"),
+        (["08", "17", "25"], "x"),
+        (["01/02/2020", "01/03/2020", "01/04/2020"], "factor(x)"),
+        (["01/02/2020", "01/03/2020", "31/02/2020"], "strata(x)"),
+        (["13/02/2020", "14/02/2020", "15/02/2020"], "I(x == '13/02/2020')"),
+        (["01", "05", "10"], "I(x >= '05')"),
+        (["01", "02", "03"], "ifelse(height > 140, x, 'short')"),
+        (["yes", "no", "yes"], "I(x == y)"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*look like numbers")
+def test_text_that_is_meant_as_text_is_fitted_as_text(fit, spells, values, term):
+    table = spells.assign(x=[values[n % 3] for n in spells["id"]], y=[("yes", "maybe")[n % 2] for n in spells["id"]])
+    formula = f"{FORMULA} + {term}"
+    assert fit(table, formula=formula) == rs.recurrent(formula, table, "id").coef.tolist()
+
+
+def test_categories_that_differ_only_in_markup_stop_the_fit(fit, spells):
+    assert "two categories" in fit(spells.assign(treat=spells["treat"].astype(str).mask(spells["id"] == 2, "placebo.")))
+
+
+def test_ids_in_the_shape_of_dates_are_ids(fit, spells, clean):
+    assert fit(spells.assign(id=[f"{1 + n // 12:02}-{1 + n % 12:02}-01" for n in spells["id"]])) == pytest.approx(clean)
+
+
+def test_packed_dates_serve_where_only_their_order_counts(fit, spells, clean):
+    days = {name: pd.Timestamp(2020, 1, 1) + pd.to_timedelta(spells[name], "D") for name in ("tstart", "tstop")}
+    packed = spells.assign(**{name: dates.dt.strftime("%Y%m%d") for name, dates in days.items()})
+    assert fit(packed) == pytest.approx(clean)
+    assert "not days" in fit(packed, "--model", "pwp-gt")
+
+
+def test_the_header_is_the_line_with_the_formulas_columns(fit, spells, clean):
+    assert fit(b"A,B,C,D,E,F\n" + spells.to_csv(index=False).encode()) == clean

@@ -185,3 +185,19 @@ def test_ids_that_a_spreadsheet_wrote_with_an_exponent_are_doubted(column):
     with pytest.warns(UserWarning, match="cut to 6 digits"):
         column("1.23457E+17", "1.23458E+17")
     assert column("1.23456789012E+11", "1.23456789013E+11").tolist() == [123456789012, 123456789013]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [[*"123" * 10, "other"], [*map(str, range(400, 412)), "V45"], [*map(str, range(1, 13)), "19A", "19F"]],
+    ids=["a rare category", "diagnoses", "serotypes"],
+)
+def test_codes_among_numbers_are_categories_with_a_warning(cells):
+    with pytest.warns(UserWarning, match="look like numbers"):
+        assert rs.model_matrix("~ x", {"x": cells}).shape[1] == len(set(cells))
+
+
+def test_a_program_can_parse_dates_itself(column):
+    assert pd.to_datetime(column("31/01/2024"), format="%d/%m/%Y").tolist() == [pd.Timestamp(2024, 1, 31)]
+    assert column("31/01/2024", date_format="text").tolist() == ["31/01/2024"]
+    assert column("2024-01-31", date_format="text").tolist() == [pd.Timestamp(2024, 1, 31)]

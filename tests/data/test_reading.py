@@ -173,3 +173,46 @@ def test_units_below_the_header_are_left_out_with_a_warning(read):
 def test_a_first_line_that_looks_like_data_is_doubted(read):
     with pytest.warns(UserWarning, match="looks like data: 'P1 31 0.5'"):
         read("P1,31,0.5\nP2,33,1.5\n")
+
+
+NUMBERS = "".join(f"P{row},{30 + row},{row}.5\n" for row in range(1, 13))
+
+
+@pytest.mark.filterwarnings("ignore:Column", "ignore:.*looks like data")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,name\nab,cd\n1,2\n3,4\n",
+        "Patient id,Age at entry\nab,cd\n1,2\n3,4\n",
+        "id,a,b\nfirst,<5,<0.1\n" + NUMBERS,
+        "id,a,b\nP0,pending,lost\n" + NUMBERS,
+        "id,a,b\nn/a,n/a,n/a\n" + NUMBERS,
+        "id,1,2\n" + NUMBERS + "next,lost,gone\n" + NUMBERS,
+        "id,0.5,1\nP0,NA,NA\n" + NUMBERS,
+        '"Age at entry" "b"\n"r1" "x" "y"\n"r2" 1 2\n"r3" 3 4\n',
+        "name,comment\nann,x\nbob,y\nlost to follow up early,\n",
+        "operation,a\nTotal,1\nPartial,1\nTotal,3\n",
+    ],
+    ids=lambda content: repr(content[:30]),
+)
+def test_no_row_of_data_is_taken_for_a_margin(read, content):
+    assert len(read(content)) == content.count("\n") - 1
+
+
+@pytest.mark.parametrize(
+    ("top", "names", "message"),
+    [
+        ("The id,Age at entry,Dose\nn,years,mg\n", ["The id", "Age at entry", "Dose"], "Line 2 .* units"),
+        ("id,age,dose\nThe id,Age at entry,First dose\n", ["id", "age", "dose"], "Line 2 .* descriptions"),
+        ("The id,Age at entry,Dose\nid,age,dose\n", ["id", "age", "dose"], "Line 2 .* names .* not 'The id"),
+    ],
+)
+def test_of_two_rows_of_words_one_is_left_out_with_a_warning(read, top, names, message):
+    with pytest.warns(UserWarning, match=message):
+        table = read(top + NUMBERS)
+    assert (list(table), len(table)) == (names, 12)
+
+
+def test_a_note_in_the_shape_of_a_row_is_left_out_with_a_warning(read):
+    with pytest.warns(UserWarning, match="Line 14 .* 'Sant Pere de Ribes'"):
+        assert len(read(f"id,a,b\n{NUMBERS}Sant Pere de Ribes,,\n")) == 12

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Ints
-from pyrecsurv.data.files.dates import Dates, date_parts
+from pyrecsurv.data.files.dates import ISO, Dates, date_parts
 from pyrecsurv.data.files.decimals import NUMBER, are_numbers, are_whole_with_point, as_floats, is_number
 from pyrecsurv.data.files.request import Request
 from pyrecsurv.data.files.strays import SAMPLE, are_grades, are_quantities, are_slips, numbers_among, sample_of
@@ -56,7 +56,10 @@ class Cells:
 
     @cached_property
     def dates(self) -> Dates | None:
-        return Dates.of(self.values, self.request.date_format) if self.values else None
+        form = self.request.date_format
+        if not self.values or (form == "text" and not all(map(ISO.fullmatch, self.values))):
+            return None
+        return Dates.of(self.values, form)
 
     def tidy(self) -> Self:
         """Without what keeps quantities from being numbers: words for unknown, and spaces between thousands."""
@@ -127,6 +130,8 @@ class Cells:
 
     def _dates(self, dates: Dates, proven: str | None) -> Any:
         orders = [proven] if proven in dates.possible else dates.possible
+        if self.request.only_groups(self.label) and (len(orders) != 1 or self.request.compares(self.label)):
+            return self._spread(np.array(self.values, dtype=object), np.nan)
         if not orders:
             cell = self.values[np.argmax(np.isnat(dates.likeliest))]
             cause = "is no date" if len(dates.readings) == 1 else "is no date in the order of the others"
@@ -153,11 +158,9 @@ class Cells:
         padded = [cell for cell in self.values if cell[0] == "0" and len(cell) > 1]
         widths = set(map(len, self.values))
         if padded and (len(widths) > 1 or len(padded) == 1 < len(self.values)):
-            self.request.doubt(
-                self.label,
+            warn(
                 f"{self.where(padded[0])}, so it stays text, as codes do. If it holds quantities, remove the leading "
-                f"zeros or write as.numeric({self.label}) in the formula; if categories, factor({self.label}).",
-                "as term",
+                f"zeros or write as.numeric({self.label}) in the formula; if categories, factor({self.label})."
             )
         if padded or (max(widths) > 15 and any(abs(float(cell)) >= EXACT for cell in self.values)):
             return self._spread(np.array(self.values, dtype=object), np.nan)
@@ -178,6 +181,8 @@ class Cells:
         sample = sample_of(self.codes, self.distinct)
         mend = "Correct it, or give it in the option na if it means missing."
         if 2 * sum(date_parts(cell) is not None for cell in sample) > len(sample):
+            if self.request.date_format == "text" or self.request.only_groups(self.label):
+                return True
             stray = next(cell for cell in self.values if date_parts(cell) is None)
             self.request.doubt(
                 self.label, f"{self.where(stray)}, which is no date, so it stays text. {mend}", "if used"
@@ -209,13 +214,19 @@ class Cells:
         first: dict[str, str] = {}
         rows = dict(zip(self.distinct, self._counts().tolist(), strict=True))
         for cell in sorted(self.values, key=lambda cell: -rows[cell]):  # The rarer spelling is the one to show.
-            letters = unicodedata.normalize("NFKD", MARKUP.sub(r"\2", cell).translate(TYPOGRAPHY)).casefold()
-            folded = re.sub("[\\s\u0300\u0301\u0308]", "", letters).rstrip(".")
-            other = first.setdefault(folded, cell)
+            other = first.setdefault(re.sub("[\u0300\u0301\u0308]", "", _letters(cell).casefold()), cell)
             if other.replace("\u00a0", " ") != cell.replace("\u00a0", " "):
                 message = f"{self.where(cell)}, and '{other}' elsewhere, which makes two categories. Spell them alike"
-                self.request.doubt(self.label, f"{message}, or write factor({self.label}) if they differ.", "as term")
+                if _letters(cell) == _letters(other):
+                    self.request.doubt(self.label, f"{message}, or write factor({self.label}).", "as term")
+                else:  # Capitals and accents may tell categories apart, as in the genotypes AA and Aa.
+                    warn(f"{message}, unless they differ.")
                 return
+
+
+def _letters(cell: str) -> str:
+    """Without markup, spaces and a full stop."""
+    return "".join(unicodedata.normalize("NFKD", MARKUP.sub(r"\2", cell).translate(TYPOGRAPHY)).split()).rstrip(".")
 
 
 def tidied(cell: str) -> str:

@@ -13,7 +13,7 @@ from pyrecsurv.data.files.cells import EXACT, Cells
 from pyrecsurv.data.files.dates import are_packed_dates
 from pyrecsurv.data.files.decimals import as_floats, decimal_mark, is_number
 from pyrecsurv.data.files.request import Request
-from pyrecsurv.errors import InputError, shown
+from pyrecsurv.errors import InputError, shown, warn
 
 
 def mark_of(texts: Sequence[Cells], request: Request, seen: Mapping[str, str], usual: str | None) -> str:
@@ -76,10 +76,13 @@ def with_packed_dates(table: pd.DataFrame, request: Request) -> pd.DataFrame:
             if cells.dates is not None:
                 table[label] = cells.typed(".")
         elif not width and are_packed_dates(distinct):
-            raise InputError(
+            message = (
                 f"Column '{label}' looks like dates written as {shown(distinct[0])}, whose differences are not days. "
                 f"Give the option date_format, as %Y%m%d; or write as.numeric({label}) if they are numbers."
             )
+            if request.uses is not None and label in request.uses.measured:
+                raise InputError(message)
+            warn(message)
     return table
 
 

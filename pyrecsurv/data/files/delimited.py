@@ -28,7 +28,7 @@ EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version_
 
 def read_delimited(source: Source, request: Request) -> pd.DataFrame:
     text, trusted = as_utf8(source.content, request.name, request.encoding)
-    names, body = Lines.of(text, request.name, request.sep, request.skip).split(request.n_rows)
+    names, body = Lines.of(text, request.name, request.sep, request.skip, request.fits).split(request.n_rows)
     labels = request.names(names)
     if not trusted:
         _doubt_letters(labels, body, request)

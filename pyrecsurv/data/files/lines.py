@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -12,7 +12,16 @@ from typing import Self
 
 from pyrecsurv.data.files.cells import tidied
 from pyrecsurv.data.files.limits import check_shape
-from pyrecsurv.data.files.margins import HEADER_FIRST, SAMPLE, Row, check_header, footer_of, header_of, is_subheader
+from pyrecsurv.data.files.margins import (
+    HEADER_FIRST,
+    SAMPLE,
+    check_header,
+    doubt_titles,
+    footer_of,
+    header_of,
+    is_subheader,
+)
+from pyrecsurv.data.files.rows import Row
 from pyrecsurv.data.files.words import MISSING
 from pyrecsurv.errors import InputError, counted
 
@@ -28,7 +37,7 @@ class Lines:
     first: int = 1  # The number that the first line has in the file.
 
     @classmethod
-    def of(cls, text: bytes, name: str, sep: str | None, skip: int | None) -> Self:
+    def of(cls, text: bytes, name: str, sep: str | None, skip: int | None, fits: Callable[[list[str]], bool]) -> Self:
         """The lines from the header on. Without `skip`, the header is looked for."""
         lines = cls(text, name, sep or ",").without(skip or 0)
         if declared := re.match(rb'"?sep=([\t -~])"?\n', lines.text):  # Excel's convention.
@@ -42,7 +51,8 @@ class Lines:
         if sep is None:
             sep = max(SEPARATORS, key=lambda candidate: replace(lines, sep=candidate)._merit(skip is None))
         lines = replace(lines, sep=sep)._tidied()
-        if skip is None and (titles := header_of(sample := lines._sample)):
+        if skip is None and (titles := header_of(sample := lines._sample, fits)):
+            doubt_titles(sample, titles, name, "Line")
             return lines._after(sample[titles - 1][0])
         return lines
 

@@ -25,6 +25,7 @@ class Uses:
     numbers: frozenset[str] = frozenset()  # Computed with.
     coerced: frozenset[str] = frozenset()  # Inside as.numeric().
     words: frozenset[str] = frozenset()  # Compared with text.
+    measured: frozenset[str] = frozenset()  # Of `numbers`, those of which more than the order counts.
     event: str | None = None
     everything: bool = False  # The formula has a dot.
 
@@ -61,8 +62,8 @@ class Request:
             if getattr(self, option) is not None:
                 check_whole(option, getattr(self, option), least, 10**9)
         form = self.date_format
-        if form is not None and not (isinstance(form, str) and (form in DATE_ORDERS or "%" in form)):
-            raise InputError(f"date_format must be dmy, mdy, ymd or a format such as '%d/%m/%Y', not {form!r}.")
+        if form is not None and not (isinstance(form, str) and (form in (*DATE_ORDERS, "text") or "%" in form)):
+            raise InputError(f"date_format must be dmy, mdy, ymd, text or a format such as '%d/%m/%Y', not {form!r}.")
         if not all(isinstance(code, str | Real) for codes in self._na.values() for code in codes):
             raise InputError("na must be a text or a number, a list of them, or a dict of those by column.")
         if not isinstance(self.labels, bool | None) and not all(isinstance(n, str) for n in _several(self.labels)):
@@ -102,6 +103,14 @@ class Request:
     def coerces(self, label: str) -> bool:
         return self.uses is not None and label in self.uses.coerced
 
+    def compares(self, label: str) -> bool:
+        return self.uses is not None and label in self.uses.words
+
+    def only_groups(self, label: str) -> bool:
+        """Whether the analysis asks no more of a column than which rows are alike."""
+        uses = self.uses
+        return uses is not None and label in uses.names - uses.terms - uses.numbers - uses.coerced
+
     def doubt(self, label: str, message: str, refuse: Literal["always", "if used", "as term", "as id"]) -> None:
         """A column can be read in two ways. It never stops an analysis that does not use it.
 
@@ -113,7 +122,7 @@ class Request:
         elif refuse == "as term":
             stops = label in uses.terms | uses.numbers or (uses.everything and label not in uses.names)
         elif refuse == "as id":
-            stops = label in uses.names - uses.terms - uses.numbers - uses.coerced
+            stops = self.only_groups(label)
         else:
             stops = self.is_used(label)
         if stops:

@@ -13,9 +13,18 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 from pyrecsurv.data.files.cells import Cells, tidied
 from pyrecsurv.data.files.columns import doubt_rounding, from_objects, mark_of, typed, without_unnamed_blanks
 from pyrecsurv.data.files.dates import date_parts
-from pyrecsurv.data.files.margins import SAMPLE, Row, check_header, footer_of, header_of, holds_table, is_subheader
+from pyrecsurv.data.files.margins import (
+    SAMPLE,
+    check_header,
+    doubt_titles,
+    footer_of,
+    header_of,
+    holds_table,
+    is_subheader,
+)
 from pyrecsurv.data.files.packing import Source
 from pyrecsurv.data.files.request import Request
+from pyrecsurv.data.files.rows import Row
 from pyrecsurv.data.files.sheet_xml import Parts
 from pyrecsurv.errors import InputError
 
@@ -25,11 +34,11 @@ MOST_DIGITS = 15  # A spreadsheet rounds a longer number as it is typed.
 @dataclass(frozen=True)
 class Sheet:
     rows: list[tuple[int, list[Any]]]  # Those that are not blank, by their numbers.
-    finds_header: bool
+    request: Request
 
     @cached_property
     def header(self) -> int:
-        return header_of(_as_text(self.rows[:SAMPLE])) if self.finds_header else 0
+        return header_of(_as_text(self.rows[:SAMPLE]), self.request.fits) if self.request.skip is None else 0
 
     @property
     def names(self) -> list[str]:
@@ -45,6 +54,7 @@ def read_sheet(source: Source, request: Request) -> pd.DataFrame:
             raise InputError(f"{request.name} is protected by a password. Save it without one.") from None
         title, sheet = _chosen(book, parts, request)
         parts.warn_of_gaps(title)
+    doubt_titles(_as_text(sheet.rows[:SAMPLE]), sheet.header, request.name, "Row")
     names, rows = sheet.names, sheet.rows[sheet.header + 1 :]
     if rows and is_subheader(_as_text(rows[:SAMPLE]), f"Row {rows[0][0]} of {request.name}"):
         rows = rows[1:]
@@ -94,7 +104,7 @@ def _loaded(book: CalamineWorkbook, title: str, parts: Parts, request: Request) 
         for number, cells in enumerate(grid, top + 1)
         if number > (request.skip or 0) and any(not isinstance(cell, str) or cell.strip() for cell in cells)
     ]
-    return Sheet(rows, request.skip is None)
+    return Sheet(rows, request)
 
 
 def _as_text(rows: list[tuple[int, list[Any]]]) -> list[Row]:

@@ -11,6 +11,8 @@ from pyrecsurv.data.files.words import PLACEHOLDERS
 DRESSED = re.compile(r"[(<>~≤≥$€£]{0,2}=? ?-?[0-9][0-9.,]*(?:[-)%€$]| ?[^\W\d]{2,8}(?:/\w{1,4})?| [^\s\d]{1,8})?")
 # Beside a few whole numbers these are categories: 3+, >4, 2b, 5-9, 3 or more.
 GRADE = re.compile(r"[<>≤≥]=? ?[0-9]+|[0-9]+(?: ?\+|[A-Za-z]|-[0-9]+| (?:or|o) \w+)")
+# Beside any numbers these are codes, as of diagnoses and serotypes: V45.1, 19A.
+CODE = re.compile(r"[A-Z]{1,2}-?[0-9][0-9.]*|[0-9]+[A-HJ-NP-Z]")
 MOST_GRADES, SAMPLE = 10, 2000
 RARE = 0.05  # Of the rows.
 
@@ -44,7 +46,11 @@ def are_quantities(numbers: Collection[str]) -> bool:
 
 def are_slips(sample: Sequence[str], numbers: Collection[str]) -> bool:
     """Whether the words cannot be meant as categories, as placebo may be beside the doses 0.5 and 1."""
-    return len(numbers) > MOST_GRADES or sum(cell not in numbers for cell in sample) <= RARE * len(sample)
+    others = [cell for cell in sample if cell not in numbers]
+    if others and all(map(CODE.fullmatch, set(others))):
+        return False
+    is_rare = len(others) <= RARE * len(sample)
+    return len(numbers) > MOST_GRADES or (is_rare and (are_quantities(numbers) or set(numbers) <= {"0", "1"}))
 
 
 def are_grades(numbers: Collection[str], others: Collection[str]) -> bool:

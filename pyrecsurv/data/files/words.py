@@ -17,6 +17,11 @@ UNKNOWN = re.compile(
     r"unknown|unk|not (known|recorded|stated|answered|asked|applicable|measured)|don.?t know|refused|no answer"
     r"|desconocid[oa]|desconegu(t|da)|no (sabe|sap|contesta|procede|aplica)"
 )
+UNIT = re.compile(
+    r"[(\[].+[)\]]|(in |en )?(%|#|°c|[mµkd]?[gl]|[cmk]?m[23²³]?|mmhg|(kg|[mµn]?g|[mµ]?mol|i?u|dd|mm|0|yes)/.+|yyyy.*"
+    r"|(day|week|month|year|hour|minute|unit)s?|d[ií]as|dies|semanas|setmanes|meses|mesos|años|anys"
+    r"|number|numeric|integer|text|string|date|code)"
+)
 SHEET_ERROR = re.compile(r"#¡?(div/0!|value!|valor!|ref!|num!|spill!|calc!)|#¿?(name|nombre|nom)\?|#{3,}|err:5\d\d")
 TRUTHS = {
     **dict.fromkeys(("true", "verdadero", "cierto", "cert", "vertader", "verdader", "veritat", ".t.", ".true."), True),
