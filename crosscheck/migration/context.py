@@ -17,7 +17,7 @@ from crosscheck.migration.program import Pending, Program, Standing
 from crosscheck.migration.snapshots import bundled, stored
 from crosscheck.migration.steps import expressions, literal, without_rule
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.steps.syntax import variables
+from crosscheck.migration.steps.syntax import is_call, variables
 from crosscheck.migration.trees import Made, Symbol, Tree, walk
 from crosscheck.migration.values import Items, Language, Matrix, Opaque, same
 from crosscheck.migration.wording import quoted
@@ -25,6 +25,7 @@ from crosscheck.tolerances import Tolerance
 
 INLINE = 60  # Characters of a value that is written where it is used.
 FEW = 20  # Rows of a table of results.
+PROFILED = ("glm", "glm_nb", "glmer", "lmer")
 SECOND_HAND = "It rests on numbers that only R computed."
 
 
@@ -84,6 +85,17 @@ class Context:
                 return code
         raise UntranslatableError(self._why_not(tree))
 
+    def named(self, code: str, label: str) -> str:
+        """A variable for a long expression, which the next calls may need too."""
+        key = f"= {code}"  # It is no name of R's.
+        if key not in self.program.state.variables or not same(
+            self.value(self.program.state.variables[key]), self.value(code)
+        ):
+            name = self.program.fresh(label)
+            self.program.run([f"{name} = {code}"])
+            self.program.state.variables[key], self.program.state.standings[name] = name, self.program.standing(code)
+        return self.program.state.variables[key]
+
     def rests_on_a_fit(self, tree: Tree) -> bool:
         parts = list(walk(tree))
         names = {part.name if isinstance(part, Symbol) else getattr(part, "function", "") for part in parts}
@@ -109,6 +121,10 @@ class Context:
         pending = self.program.state.pending
         if self.printing and any(_estimated(pending[name]) for name in variables(tree) if name in pending):
             return SECOND_HAND
+        limits = (part.unnamed[:1] for part in walk(tree) if is_call(part, "confint"))
+        fits = (self.program.state.results.get(one.number) for some in limits for one in some if isinstance(one, Made))
+        if any(name and self.value(name)._origin.function in PROFILED for name in fits):
+            return "R's confint() profiles this model's likelihood, and pyrecsurv's limits are Wald's."
         lacking = next((name for name in without_rule(tree) if name not in ON_RESULTS), None)
         return f"{lacking}() has no translation." if lacking else "No translation gave R's value."
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from crosscheck.migration.context import Context
 from crosscheck.migration.methods import Curves
@@ -92,6 +93,8 @@ def _of_result(name: str, tree: Apply, term: Tree | None, context: Context) -> l
             f"ticks = plt.MaxNLocator(steps=[1, 2, 5]).tick_values(0, ax.get_xlim()[1] / {scale})[:-1]",
             f'ax.set_xticks(ticks * {scale}, [f"{{tick:g}}" for tick in ticks])',
         ]
+    if isinstance(result, ZphTest) and term is None and len(result.y.columns) > 1:  # R goes on in its last picture.
+        lines.append(f"ax = ax.figure.axes[{len(result.y.columns) - 1}]")
     return lines
 
 
@@ -127,13 +130,19 @@ def _histogram(subject: Tree, tree: Apply, drawn: Sequence[Any], context: Contex
     """R's bars are closed on the right, and matplotlib's on the left."""
     breaks, counts = drawn
     edges = listed(breaks.round(12))
-    heights = f"pd.cut(pd.Series({_numbers(subject, context)}), {{}}, include_lowest=True).value_counts(sort=False)"
+    cells = _numbers(subject, context)
+    cells = cells if isinstance(context.value(cells), pd.Series) else f"pd.Series({cells})"
+    heights = f"pd.cut({cells}, {{}}, include_lowest=True).value_counts(sort=False)"
     if not context.program.gives(heights.replace("{}", edges), counts):
         raise UntranslatableError("No translation gave R's bars.")
     options = {name[:4]: context.value(context.any_code(one)) for name, one in tree.named.items() if name[:4] in AREA}
     as_counts = options.get("freq", not options.get("prob", np.ptp(np.diff(breaks)) > 1e-7 * np.ptp(breaks)))
     scale = "" if as_counts else ".pipe(lambda n: n / n.sum() / np.diff(edges))"
-    return [f"edges = {edges}", f"ax.stairs({heights.replace('{}', 'edges')}{scale}, edges, fill=True)"]
+    return [
+        f"edges = np.array({edges})",
+        f"heights = {heights.replace('{}', 'edges')}{scale}",
+        'ax.bar(edges[:-1], heights, np.diff(edges), align="edge", edgecolor="white")',
+    ]
 
 
 def _numbers(tree: Tree, context: Context) -> str:

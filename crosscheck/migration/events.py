@@ -98,3 +98,4 @@ class Observation:
     statements: list[Statement] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     spared: dict[Path, Path] = field(default_factory=dict)  # The user's files, and where the script's writes went.
+    touched: list[Path] = field(default_factory=list)  # Those in its folder that changed all the same.

@@ -12,7 +12,7 @@ from crosscheck.migration.values import Items, Opaque
 
 
 def folded(
-    tree: Tree, bindings: Mapping[str, Any], statement: Statement, aliases: Mapping[str, Tree], after: int
+    tree: Tree, bindings: Mapping[str, Any], statement: Statement, aliases: Mapping[Opaque, Tree], after: int
 ) -> Tree:
     """`tree` is part of `statement`. Only the calls with a number above `after` were made for it."""
     calls = [event for event in statement.inner if isinstance(event, Call) and event.number > after]
@@ -27,20 +27,18 @@ def folded(
             return Made(call.number)
         kept = 1 if part.function in ("$", "@") else 0 if part.function in ASSIGNMENTS else None
         arguments = tuple((name, one if k == kept else fold(one)) for k, (name, one) in enumerate(part.arguments))
-        return (
-            arguments[0][1]
-            if part.function == "(" and isinstance(arguments[0][1], Made)
-            else replace(part, arguments=arguments)
-        )
+        if part.function in ("(", "%>%") and isinstance(last := arguments[-1][1], Made):
+            return last
+        return replace(part, arguments=arguments)
 
     return fold(tree)
 
 
-def result_behind(tree: Tree, bindings: Mapping[str, Any], aliases: Mapping[str, Tree]) -> Tree | None:
+def result_behind(tree: Tree, bindings: Mapping[str, Any], aliases: Mapping[Opaque, Tree]) -> Tree | None:
     """For a name or an item of a list that stands for a result, or for something like its summary."""
     if isinstance(found := looked_up(tree, bindings), Made):
         return found
-    return aliases.get(tree.name) if isinstance(tree, Symbol) and isinstance(found, Opaque) else None
+    return aliases.get(found) if isinstance(found, Opaque) else None
 
 
 def looked_up(tree: Tree, bindings: Mapping[str, Any]) -> Any:

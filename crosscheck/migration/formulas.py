@@ -16,7 +16,8 @@ from crosscheck.migration.values import Items, Language, kind_of, same
 from crosscheck.migration.wording import identifier, quoted
 from pyrecsurv.formula.syntax import RESERVED
 
-LONGEST = 300  # Characters of a function's data steps as one expression. A snapshot reads better than more.
+SHORT = 80  # Characters of data that are written inside the call.
+LONGEST = 1500  # Characters of a function's data steps as one expression. A snapshot reads better than more.
 MARKER = re.compile(r"\.part(\d+)\.")
 
 
@@ -50,7 +51,7 @@ class Rows:
             with suppress(UntranslatableError), self._context.program.attempt():
                 if len(code := self._context.translated(argument, data.value)) > LONGEST:
                     raise UntranslatableError
-                return code
+                return code if len(code) <= SHORT else self._context.named(code, "data")
         tree = data.source.tree
         if isinstance(tree, Symbol) and isinstance(columns := data.source.bindings.get(tree.name), Items):
             with suppress(UntranslatableError), self._context.program.attempt():

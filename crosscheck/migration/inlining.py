@@ -18,7 +18,7 @@ from crosscheck.migration.events import Call, Missed, Output
 from crosscheck.migration.folding import looked_up, result_behind
 from crosscheck.migration.observing import MOST_CALLS
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.steps.syntax import Pair, bare, call, is_call, variables
+from crosscheck.migration.steps.syntax import DOT, Pair, call, is_call, piped_into, substituted, variables
 from crosscheck.migration.trees import ASSIGNMENTS, EMPTY, Apply, Constant, Made, Symbol, Tree, target_of, walk
 from crosscheck.migration.values import Items, Language, as_vector
 
@@ -29,6 +29,7 @@ DEEPEST = 8
 # What each makes of its list of results.
 MAPS = {"lapply": "list", "map": "list", "sapply": ".simplify", "vapply": ".simplify", "map_dbl": ".simplify"}
 MAPS |= {"map_chr": ".simplify", "map_dfr": "bind_rows", "map_df": "bind_rows"}
+TESTS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 TRANSPARENT = ("(", "try", "tryCatch", "suppressWarnings", "suppressMessages", "invisible")
 
 
@@ -75,7 +76,9 @@ class _Follower:
     def follow(self) -> Inlined | None:
         source = self._context.statement.source
         functions = any(isinstance(one, Language) and one.body is not None for one in self._bindings.values())
-        if not functions and not any(is_call(part, *MAPS, "by", "for", "{") for part in walk(source.tree)):
+        if not functions and not any(
+            is_call(part, *MAPS, "by", "for", "{", "%>%" if self._calls else "") for part in walk(source.tree)
+        ):
             return None
         tree = self.value(source.tree, {})
         if self._waiting:
@@ -96,7 +99,7 @@ class _Follower:
     def _applied(self, tree: Apply, local: Variables) -> Tree:
         name, parts = tree.function, [one for _, one in tree.arguments]
         if name == "%>%":
-            return self.value(bare(tree), local)
+            return self.value(piped_into(parts[1]), local | {DOT.name: self.value(parts[0], local)})
         if name == "{":
             return [Constant(None), *(self.value(step, local) for step in parts)][-1]
         if name in TRANSPARENT and parts:
@@ -132,7 +135,7 @@ class _Follower:
             name, given = "lapply", ((None, call("split", given[0][1], given[1][1])), *given[2:])
         if name in MAPS and len(given) > 1 and (self._calls or self._has_results(given[0][1])):
             return self._mapped(name, given, local)
-        return self._call(Symbol(name), given, local) or replace(tree, arguments=given)
+        return self._call(Symbol(name), given, local) or _as_subset(replace(tree, arguments=given))
 
     def _arguments(self, tree: Apply, local: Variables) -> Iterator[Pair]:
         for name, one in tree.arguments:
@@ -251,8 +254,21 @@ def _changed(place: Tree, old: Tree | None, value: Tree) -> Tree:
         case Apply("names" | "colnames", ((_, Symbol()),)) if old is not None:
             return call("setNames", old, value)
         case Apply("$", ((_, Symbol()), (_, Symbol(column)))) if old is not None:
-            return Apply("transform", ((None, old), (column, value)))
+            return Apply("mutate", ((None, old), (column, _by_columns(value, old))))
     return UNKNOWN
+
+
+def _by_columns(tree: Tree, frame: Tree) -> Tree:
+    """With x for frame$x, so that the steps which made the frame are written once."""
+    return substituted(tree, lambda part: part.unnamed[1] if is_call(part, "$") and part.unnamed[0] is frame else None)
+
+
+def _as_subset(tree: Apply) -> Apply:
+    """d[d$x > 0, ], where d has no name."""
+    match tree:
+        case Apply("[", ((None, Apply() as frame), (None, Apply(test) as rows), (None, Symbol("")))) if test in TESTS:
+            return call("subset", frame, _by_columns(rows, frame))
+    return tree
 
 
 def _matched(names: list[str], given: tuple[Pair, ...]) -> Variables:

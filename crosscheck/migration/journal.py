@@ -107,7 +107,7 @@ class _Journal:
             return None
         match entry["type"]:
             case "opaque":
-                return Opaque(tuple(entry.get("class", ())))
+                return Opaque(tuple(entry.get("class", ())), entry.get("number"))
             case "made":
                 return Made(entry["number"])
             case "code" if "body" in entry:

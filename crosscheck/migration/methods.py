@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import pandas as pd
@@ -10,6 +11,7 @@ from crosscheck.migration.parameters import python_parameter
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Apply, Constant, Made, Symbol, Tree
 from crosscheck.migration.wording import quoted
+from pyrecsurv.cox.anova_table import Anova
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.curves.result import SurvivalCurves
 from pyrecsurv.curves.state_result import StateCurves
@@ -42,7 +44,8 @@ IMPUTED = {
     "CMP": "{}.count_model",
     "data.impute": "{}.data_impute",
 }
-ON_RESULTS = {*ATTRIBUTES, *METHODS, "summary", "fitted", "confint.default"}
+ON_RESULTS = {*ATTRIBUTES, *METHODS, "summary", "fitted", "tidy", "confint.default"}
+ANOVA_COLUMNS = {"Pr(": "p", "P(>": "p", "Chi": "chisq", "Df": "df", "log": "loglik"}  # By how R's names begin.
 CURVE_COLUMNS = ("time", "n.risk", "n.event", "n.censor", "surv", "lower", "upper", "cumhaz", "std.chaz")
 
 
@@ -70,6 +73,10 @@ def method_code(tree: Tree, context: Arguments) -> str | None:
         return _field(name, result, key)
     if tree.function == "confint.default" and isinstance(result, Fit) and len(tree.arguments) == 1:
         return f"wald_limits({name})"
+    if tree.function == "tidy" and isinstance(result, Fit):
+        return (
+            f"broom_table({', '.join([name, *passed(tree, partial(context.value('broom_table'), result), context)])})"
+        )
     if tree.function in ("AIC", "BIC") and len(tree.arguments) > 1:
         names = [str(context.known(one)) for _, one in tree.arguments]
         return _criteria(tree.function, names)
@@ -118,6 +125,8 @@ def _field(name: str, result: Any, key: str | float) -> str:
             return IMPUTED[str(key)].format(name)
     if isinstance(result, Curves) and key in CURVE_COLUMNS:
         return f"{name}.tidy()[{quoted(str(key).replace('.', '_'))}]"
+    if isinstance(result, Anova) and (column := ANOVA_COLUMNS.get(str(key)[:3])):
+        return f"{name}.table[{quoted(column)}]"
     if isinstance(result, CoxFit | SurvregFit):
         special = {
             "loglik": f"np.array([{name}.loglik_null, {name}.loglik])",
@@ -156,7 +165,12 @@ def _of_summary(summary: Apply, key: str, context: Arguments) -> str | None:
         return f"hazard_ratios({name})"
     if isinstance(result, SurvivalCurves) and key == "table":
         return f"curve_table({name})"
+    if isinstance(result, Curves) and key == "strata":
+        return f'{summary_rows(name, summary, context)}["group"].astype("category").reset_index(drop=True)'
+    if isinstance(result, CoxFit) and key == "concordance":
+        return f'pd.Series({{"C": rs.concordance({name}).concordance, "se(C)": rs.concordance({name}).se}})'
     tests = {"logtest": "likelihood ratio", "sctest": "score", "waldtest": "Wald"}
-    if isinstance(result, CoxFit) and key in tests:
-        return f'{name}.tests.loc[{quoted(tests[key])}].set_axis(["test", "df", "pvalue"])'
+    test = next((ours for theirs, ours in tests.items() if len(key) > 3 and theirs.startswith(key)), None)
+    if isinstance(result, CoxFit) and test:
+        return f'{name}.tests.loc[{quoted(test)}].set_axis(["test", "df", "pvalue"])'
     return _field(name, result, key)

@@ -88,7 +88,16 @@ def migrate(script: Path, out: Path, timeout: float, keep_going: bool = False, p
         failures = [*seen.failures, *_run_afresh(verdicts, out)]
     state = replay.program.state
     migration = Migration(
-        script, lines, verdicts, failures, replay.failed, replay.translated, state.restored, replay.gaps, spared
+        script,
+        lines,
+        verdicts,
+        failures,
+        replay.failed,
+        replay.translated,
+        state.restored,
+        replay.gaps,
+        spared,
+        seen.touched,
     )
     write_atomically(out / PAGE, migration.html())
     write_atomically(out / MARKDOWN, migration.markdown())

@@ -10,6 +10,7 @@ from crosscheck.errors import RError
 from crosscheck.migration.events import Failure, Observation
 from crosscheck.migration.journal import read_journal
 from crosscheck.migration.twinned import SAME_DRAWS, TWINS
+from crosscheck.migration.watching import stamps, touched, would_change
 from pyrecsurv.formula.scope import FUNCTIONS
 
 MOST_CALLS = 100  # On one line. A bootstrap of 10,000 fits is not written out fit by fit.
@@ -28,6 +29,7 @@ def observe(lines: list[str], folder: Path, journal: Path, timeout: float, keep_
         "keep_going": keep_going,
     }
     home, end = str(resources.files("r_reference") / "observer"), None
+    before = stamps(folder)
     with Worker() as worker:
         worker.installed(["base"])  # If R cannot start, there is nothing to keep.
         try:
@@ -35,6 +37,7 @@ def observe(lines: list[str], folder: Path, journal: Path, timeout: float, keep_
         except RError as error:
             end = str(error)
     seen = read_journal(journal)
+    seen.spared, seen.touched = would_change(seen.spared), touched(before)
     if end is not None:
         seen.failures.append(Failure(seen.statements[-1].lines if seen.statements else None, end))
     return seen

@@ -18,6 +18,16 @@ def hazard_ratios(fit):
     low, high = fit.confint().to_numpy().T
     return np.exp(pd.DataFrame({"exp(coef)": fit.coef, "exp(-coef)": -fit.coef, "lower .95": low, "upper .95": high}))
 """,
+    "broom_table": """\
+def broom_table(fit, conf_int=False, conf_level=0.95, exponentiate=False):
+    table = fit.tidy(conf_level).rename(columns=lambda name: name.replace("_", "."))
+    if hasattr(fit, "naive_vcov") and not fit.naive_vcov.equals(fit.vcov):
+        table.insert(3, "robust.se", table["std.error"])
+        table["std.error"] = np.sqrt(np.diag(fit.naive_vcov))
+    if exponentiate:
+        table[["estimate", "conf.low", "conf.high"]] = np.exp(table[["estimate", "conf.low", "conf.high"]])
+    return table if conf_int else table.drop(columns=["conf.low", "conf.high"])
+""",
     "wald_limits": """\
 def wald_limits(fit):
     half = stats.norm.ppf(0.975) * fit.se

@@ -12,6 +12,7 @@ from crosscheck.migration.methods import Curves, summary_rows
 from crosscheck.migration.steps.code import tidy
 from crosscheck.migration.steps.literals import listed
 from crosscheck.migration.steps.scope import UntranslatableError
+from crosscheck.migration.steps.syntax import bare
 from crosscheck.migration.trees import Apply, Made, Symbol, Tree
 from crosscheck.migration.values import Items, Language, Matrix, Opaque
 from crosscheck.migration.wording import quoted
@@ -24,7 +25,7 @@ COSMETIC = ("digits", "signif.stars", "silent", "row.names", "quote", "right", "
 def print_lines(tree: Tree, value: Any, context: Context) -> list[str]:
     """For print(x), or for x alone on its line. `value` is R's."""
     options: dict[str, Tree] = {}
-    while isinstance(tree, Apply) and tree.function in WRAPPERS and tree.arguments:
+    while isinstance(tree := bare(tree), Apply) and tree.function in WRAPPERS and tree.arguments:
         options, tree = options | tree.named, tree.arguments[0][1]
     return [f"print({code})" for code in _shown(tree, value, options, context)]
 
@@ -123,24 +124,16 @@ def _of_result(tree: Tree, value: Any, context: Context) -> str | None:
             return f"{name}.tidy(level={context.any_code(level)})"
         return f"{name}.summary()"
     if tree.function == "tidy" and isinstance(result, Fit):
-        return _tidy(name, tree, value, context)
+        with suppress(UntranslatableError):
+            return context.translated(tree, value)
+        _only(tree.named)
+        return f"{name}.tidy()"
     code = str(context.known(tree))
     if tree.function in ("quantile", "median", "equitest", "ranef") or (
         tree.function == "predict" and isinstance(value, Items)
     ):
         return code if _has_numbers(context.value(code), value, context.program.standing(code).tolerance) else None
     return None
-
-
-def _tidy(name: str, tree: Apply, value: Any, context: Context) -> str:
-    """broom's table."""
-    plain = f"{name}.tidy()"
-    ratios = ", ".join(f'{key}=lambda table: np.exp(table["{key}"])' for key in ("estimate", "conf_low", "conf_high"))
-    for code in (plain, f"{plain}.assign({ratios})"):
-        if _has_numbers(context.value(code), value, context.program.standing(code).tolerance):
-            return code
-    _only(tree.named)
-    return plain
 
 
 def _has_numbers(ours: Any, theirs: Any, tolerance: float) -> bool:

@@ -19,7 +19,7 @@ from crosscheck.migration.events import Lines
 from crosscheck.migration.preamble import FUNCTIONS
 from crosscheck.migration.steps.scope import UntranslatableError
 from crosscheck.migration.trees import Tree
-from crosscheck.migration.values import ROUNDING, same
+from crosscheck.migration.values import ROUNDING, Opaque, same
 from crosscheck.migration.wording import commented, identifier, place
 
 LIBRARIES = {"np": np, "pd": pd, "stats": stats, "rs": rs, "Path": Path}
@@ -57,7 +57,7 @@ class State:
     standings: dict[str, Standing] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)  # Python's names for R's.
     pending: dict[str, Pending] = field(default_factory=dict)
-    aliases: dict[str, Tree] = field(default_factory=dict)  # Such as s for summary(fit).
+    aliases: dict[Opaque, Tree] = field(default_factory=dict)  # The code behind an object, such as summary(fit).
     results: dict[int, str] = field(default_factory=dict)  # By the number of the call.
     snapshots: list[str] = field(default_factory=list)
     restored: set[Lines] = field(default_factory=set)  # The statements whose values are in a snapshot.

@@ -110,13 +110,19 @@ class Replay:
         statement = context.statement
         if statement.role == "condition" and context.rests_on_a_fit(tree):
             assert_condition(written_out or tree, statement.value, context)
-        if statement.role == "turn" and not context.rests_on_a_fit(tree):
-            return
+        frames = any(isinstance(value, pd.DataFrame) for value in statement.changed.values())
+        if (
+            statement.role == "turn"
+            and isinstance(tree, Apply)
+            and not context.rests_on_a_fit(tree.unnamed[1])
+            and not frames
+        ):
+            return  # Its number is written where it is used.
         for name, value in statement.changed.items():
             if assigned(name, value, [tree, *filter(None, [written_out])], context):
                 self.translated.add(statement.lines)
             elif isinstance(value, Opaque) and MODELS.intersection(value.classes):
-                self._gap(statement.lines, "It fits a model through a function that pyrecsurv lacks.")
+                self._gap(statement.lines, "It makes a model by means that pyrecsurv lacks.")
         quiet = statement.role or (isinstance(tree, Apply) and tree.function in SETTINGS)
         if not quiet and not any(isinstance(event, Output) for event in statement.inner[-1:]):
             self._show(statement.lines, lambda: self._shower.statement(tree, written_out, context))

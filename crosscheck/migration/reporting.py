@@ -12,7 +12,7 @@ from crosscheck.migration.replay import Gap
 from crosscheck.migration.verdicts import NOT_SUPPORTED, VERDICTS, Verdict
 from crosscheck.migration.wording import place
 from pyrecsurv import __version__
-from pyrecsurv.errors import counted
+from pyrecsurv.errors import counted, listing
 from pyrecsurv.export import markdown_table, markdown_text, visible
 from pyrecsurv.report.page import Page, Tone
 
@@ -38,6 +38,7 @@ class Migration:
     restored: set[Lines]
     gaps: Sequence[Gap]
     spared: dict[Path, str]  # The user's files that the script would have changed, and where its versions are.
+    touched: Sequence[Path]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -82,6 +83,9 @@ class Migration:
         for lines, function in dict.fromkeys((one.lines, one.function) for one in self.failed_calls):
             if not any(failure.lines and failure.lines[0] <= lines[0] <= failure.lines[1] for failure in self.failures):
                 yield f"{function}() gave an error or a warning at {place(lines)}, and the script went on without it."
+        if self.touched:
+            names = listing(list(map(str, self.touched)))
+            yield f"Changed or removed while the script ran, by system() or another program: {names}."
         for path, copy in self.spared.items():
             yield (
                 f"The script would have changed or removed {path}, which is as it was."

@@ -45,7 +45,10 @@ class Language:
 
 @dataclass(frozen=True)
 class Opaque:
+    """Any other object. One that is seen again has the same number."""
+
     classes: tuple[str, ...] = ()
+    number: int | None = None
 
 
 def kind_of(column: pd.Series) -> str:

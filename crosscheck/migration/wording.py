@@ -15,7 +15,22 @@ from pyrecsurv.export import visible
 WIDTH = 100
 TOKENS = re.compile(r"""(?:"(?:[^"\\]|\\.)*")|'(?:[^'\\]|\\.)*'|#.*|[][(){},]""")
 # The program's own names, and the built-in ones that its lines may call.
-OURS = {"np", "pd", "rs", "stats", "plt", "ax", "ticks", "edges", "curve", "curve_label", "Path", "HERE", "FOLDER"}
+OURS = {
+    "np",
+    "pd",
+    "rs",
+    "stats",
+    "plt",
+    "ax",
+    "ticks",
+    "edges",
+    "heights",
+    "curve",
+    "curve_label",
+    "Path",
+    "HERE",
+    "FOLDER",
+}
 OURS |= set(FUNCTIONS)
 OURS |= set(dir(builtins)) - {"id", "type", "input", "vars"}
 

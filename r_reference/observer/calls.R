@@ -57,10 +57,12 @@ caller_of <- function(frame) {
   chain[[which(vapply(chain, identical, NA, frame))[2] + 1]]
 }
 
-# The lines of the innermost statement of the script that is running.
-lines_now <- function() {
+# The lines of the innermost running statement that names the function: R evaluates an argument where it is first used.
+lines_now <- function(name) {
   places <- Filter(function(place) identical(attr(place, "srcfile"), state$source), lapply(sys.calls(), attr, "srcref"))
-  if (length(places)) as.list(places[[length(places)]][c(1, 3)]) else state$lines
+  places <- c(list(state$lines), lapply(places, function(place) as.list(place[c(1, 3)])))
+  names_it <- function(lines) any(grepl(name, settings$lines[lines[[1]]:lines[[2]]], fixed = TRUE))
+  Find(names_it, places, right = TRUE, nomatch = places[[length(places)]])
 }
 
 method_of <- function(name, f, frame) {
@@ -92,7 +94,7 @@ enter_call <- function(name, frame) {
   caller <- caller_of(frame)
   f <- sys.function(number)
   arguments <- traced(matched_arguments(name, f, call, frame, caller))
-  lines <- lines_now()
+  lines <- lines_now(name)
   # Most models evaluate `data` again in model.frame(), and with d[sample(n), ] only that copy is the one they fit.
   later <- c(if (!name %in% READ_DATA_THEMSELVES && !name %in% settings$random) BY_ROW, if (!name %in% READ_DATA_THEMSELVES) "data")
   values <- traced(lapply(arguments, function(one) if (!one$name %in% later) eval(one$handle, frame)))

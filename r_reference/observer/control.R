@@ -53,8 +53,8 @@ run_for <- function(code, place, own) {
     turn <- turn + 1
     state$lines <- as.list(place[c(1, 1)])
     set <- function() assign(as.character(code[[2]]), item, globalenv())
-    counts <- !is.numeric(item) || identical(as.numeric(item), turn)
-    if (counts) set() else run_whole(call("<-", code[[2]], call("[[", code[[3]], turn)), role = "turn", work = set)
+    computed <- is.data.frame(item) || (is.numeric(item) && !identical(as.numeric(item), turn))
+    if (!computed) set() else run_whole(call("<-", code[[2]], call("[[", code[[3]], turn)), role = "turn", work = set)
     if (identical(run_statement(code[[4]], place, FALSE, own), "break")) break
   }
 }

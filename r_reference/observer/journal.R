@@ -1,7 +1,7 @@
 # What the observer saw, on disk as it happens, so that a crash loses nothing. crosscheck/migration/journal.py reads it.
 # An event is a line of JSON. The cells of its vectors are in a binary file.
 
-state <- list2env(list(calls = 0L, results = list(), bytes = 0, pending = list(), stored = list(), busy = FALSE))
+state <- list2env(list(calls = 0L, results = list(), bytes = 0, pending = list(), stored = list(), objects = list(), busy = FALSE))
 open_file <- base::file # As it is before guard.R redirects it.
 MOST_ITEMS <- 2000
 LONG <- 500
@@ -111,8 +111,17 @@ result_number <- function(x) {
   for (entry in rev(state$results)) if (identical(entry$value, x)) return(entry$number)
 }
 
+# An object such as summary(fit) has a number, by which it is known again under any name.
+opaque <- function(x) {
+  known <- Find(function(entry) identical(entry$value, x), state$objects)
+  if (is.null(known)) {
+    known <- list(value = x, number = if (length(state$objects)) state$objects[[1]]$number + 1 else 1)
+    state$objects <- utils::head(c(list(known), state$objects), 200)
+  }
+  list(type = "opaque", class = as.list(class(x)), number = known$number)
+}
+
 value_of <- function(x, depth = 0) {
-  opaque <- list(type = "opaque", class = as.list(class(x)))
   if (is.null(x)) return(NULL)
   if (!is.null(number <- result_number(x))) return(list(type = "made", number = number))
   if (is.language(x)) return(list(type = "code", text = text_of(x, control = NULL)))
@@ -127,10 +136,10 @@ value_of <- function(x, depth = 0) {
   if (inherits(x, "family")) return(value_of(list(family = x$family, link = x$link)))
   if (inherits(x, "Surv")) return(frame_of(as.data.frame(unclass(x)[, , drop = FALSE])))
   if (is.list(x) && !inherits(x, "POSIXlt")) {
-    if (is.object(x) || depth > 3 || length(x) > MOST_ITEMS) return(opaque)
+    if (is.object(x) || depth > 3 || length(x) > MOST_ITEMS) return(opaque(x))
     return(list(type = "list", names = as.list(names(x)), items = unname(lapply(x, value_of, depth + 1))))
   }
-  if (length(dim(x)) > 2 || isS4(x) || is.null(vector <- vector_of(x))) return(opaque)
+  if (length(dim(x)) > 2 || isS4(x) || is.null(vector <- vector_of(x))) return(opaque(x))
   if (length(dim(x)) < 2) return(vector)
   labels <- lapply(list(rownames(x), colnames(x)), function(labels) if (length(labels)) cells(labels))
   list(type = "matrix", vector = vector, shape = as.list(dim(x)), labels = labels)

@@ -16,7 +16,7 @@ keep_output <- function() {
 printed_numbers <- function(x) if (inherits(x, "summary.survfit")) c(x$surv, x$pstate) else x
 
 note_output <- function(name, call, caller, first, values) {
-  key <- paste(name, (lines <- lines_now())[[1]])
+  key <- paste(name, (lines <- lines_now(name))[[1]])
   calls$by_line[key] <- sum(calls$by_line[key], 1L, na.rm = TRUE)
   if (state$busy || calls$by_line[key] > settings$most_calls || length(calls$open)) return()
   call <- as.call(c(as.name(name), as.list(call)[-1]))

@@ -25,6 +25,13 @@ d$day[1] <- NA; d$seen[10] <- NA; d$time[1] <- -7
 BASE = r"""
 b <- subset(d, age > limit)
 b <- subset(d, sex != 1)
+b <- formatC(e$dose / 7, digits = 2, format = "f")
+b <- format.pval(nrow(d) / 1e4, digits = 2, eps = 0.001)
+b <- c(n = nrow(d), range = range(v))
+b <- matrix(v, 2)[3]
+b <- split(d, d$sex)[["2"]]
+b <- split(d$age, d$arm)
+b <- rbind(data.frame(), e)
 b <- 2 * pnorm(-abs(d$time / 10))
 b <- pchisq(d$age / 10, df = 2, lower.tail = FALSE)
 b <- subset(d, !(age > 50 & sex == 1))

@@ -50,6 +50,10 @@ summary(fit, scale = 10)
 summary(km, times = 365, scale = 365)
 chosen <- step(fit, trace = 0, k = 10)
 sink(tempfile()); summary(fit); sink()
+s <- summary(fit)
+report <- function(m) { s <- summary(m); print(s) }
+older <- read.csv("lung.csv") |> subset(age > 60)
+report(coxph(Surv(time, status) ~ wt.loss, older))
 plot(km, cumhaz = TRUE)
 hist(d$age, breaks = c(30, 60, 70, 90), freq = TRUE)
 plot(km, yscale = 100)
@@ -114,7 +118,7 @@ def test_they_follow_the_data_and_a_branch_that_no_longer_holds_stops_the_progra
         ("round(test", "only R computed"),
         ("scale = 10)\n", "scale"),
         ("scale = 365", "scale"),
-        ("step(", "fits a model"),
+        ("step(", "makes a model"),
         ("yscale", "yscale"),
         ("plot(table", "R's value"),
     ],
@@ -126,8 +130,13 @@ def test_what_python_would_get_wrong_is_left_out_and_reported(done, text, reason
     assert not re.search("only R|test =", done.code)
 
 
+def test_a_functions_variable_is_not_taken_for_the_global_one_of_its_name(done):
+    (verdict,) = done.at("report(coxph")
+    assert f"print({verdict.name}.summary())" in done.code
+
+
 def test_its_plots_show_what_rs_did(ran):
     hazard, bars = ran[1]
     age = rs.datasets.load("lung")["age"]
     assert hazard.get_ylabel() == "Cumulative hazard"
-    assert list(bars.patches[0].get_data().values) == [sum(age <= 60), sum(age.between(61, 70)), sum(age > 70)]
+    assert [bar.get_height() for bar in bars.patches] == [sum(age <= 60), sum(age.between(61, 70)), sum(age > 70)]

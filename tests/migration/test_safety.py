@@ -65,6 +65,15 @@ def test_the_writers_of_packages_that_the_script_loads_spare_the_users_files(tmp
 
 
 @pytest.mark.live
+def test_a_file_that_is_only_read_is_not_named_and_one_that_a_program_changes_is(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    done = migrated(tmp_path, 'd <- read.csv(file("lung.csv"))\nsystem("echo more >> notes.txt")')
+    (trouble,) = done.migration.troubles()
+    assert trouble.startswith("Changed or removed")
+    assert "notes.txt" in trouble
+
+
+@pytest.mark.live
 def test_a_wrong_translation_differs_though_its_twin_agrees(tmp_path, monkeypatch):
     monkeypatch.setattr(calls, "WITHOUT_EFFECT", {"ties"})
     monkeypatch.setattr(calls, "python_parameter", lambda name, _: name.replace("ties", "lost"))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from crosscheck.migration.steps.code import Code, require
+from crosscheck.migration.steps.code import RENUMBER, Code, require
 from crosscheck.migration.steps.coercion import holds
 from crosscheck.migration.steps.literals import keywords, one_or_list
 from crosscheck.migration.steps.selection import selection
@@ -107,6 +107,14 @@ def changes_within(block: Tree) -> tuple[Pair, ...]:
 def order_within(before: list[str], after: list[str]) -> list[str]:
     """within() adds its new columns backwards."""
     return [name for name in after if name in before] + [name for name in after[::-1] if name not in before]
+
+
+@rule("split")
+def split(t: Translator, x: Tree, f: Tree) -> str:
+    whole, key = t(x) if t(x).is_frame else t.vector(x), t.vector(f)
+    (_, level), (_, part) = t.parameter(None, "level"), t.parameter(None, "part")
+    label = f"format({level}, '.15g')" if key.kind == "number" else f"str({level})"
+    return f"{{{label}: {part}{RENUMBER} for {level.text}, {part.text} in {whole}.groupby({key}, observed=False)}}"
 
 
 @rule("na.omit", "na.exclude")

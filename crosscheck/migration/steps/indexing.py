@@ -52,6 +52,8 @@ def subscript(t: Translator, x: Tree, *indices: Tree, drop: Tree = TRUE) -> Code
         return rows_of(t, vector, index)
     frame = t.frame(Constant(code))
     if len(indices) == 1 and t(indices[0]).kind == "number" and t.choices.pick("a matrix, which runs down its columns"):
+        if t(indices[0]).is_scalar and t(indices[0]).value > 0:
+            return f"np.ravel({code}, order='F')[{t.integer(indices[0], -1)}]"
         return t(call("[", call("as.vector", x), indices[0]))
     if len(indices) == 1:
         return columns_of(t, frame, indices[0], drop=False)

@@ -91,7 +91,7 @@ def grid(t: Translator, *pairs: Pair, strings_as_factors: Tree = TRUE) -> str:
 
 
 @rule("as.data.frame", "as_tibble", "as.tibble", "as.data.table")
-def as_frame(t: Translator, x: Tree, *, strings_as_factors: Tree = FALSE) -> Code:
+def as_frame(t: Translator, x: Tree, *, strings_as_factors: Tree = FALSE, check_names: Tree = TRUE) -> Code:
     if is_call(inner := bare(x), "list"):
         return t(Apply("data.frame", inner.arguments))
     if is_call(inner, "table") and len(inner.arguments) == 1:

@@ -33,12 +33,17 @@ def bare(tree: Tree) -> Tree:
     if not is_call(tree, "%>%"):
         return tree
     left, right = tree.unnamed
+    return bare(substituted(piped_into(right), lambda part: left if part == DOT else None))
+
+
+def piped_into(right: Tree) -> Apply:
+    """The call that %>% makes, with a dot for what is piped."""
     step = right if isinstance(right, Apply) else Apply(word(right))
     if step.function == "::":
         step = Apply(word(step.unnamed[1]))
     if step.function != "{" and all(argument != DOT for _, argument in step.arguments):
         step = Apply(step.function, ((None, DOT), *step.arguments), step.package)
-    return bare(substituted(step, lambda part: left if part == DOT else None))
+    return step
 
 
 def substituted(tree: Tree, replacement: Callable[[Tree], Tree | None]) -> Tree:

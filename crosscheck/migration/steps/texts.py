@@ -5,7 +5,7 @@ import re
 from crosscheck.migration.steps.code import Code, require
 from crosscheck.migration.steps.coercion import number, text
 from crosscheck.migration.steps.syntax import FALSE, call
-from crosscheck.migration.steps.translator import BY_ROW, Translator, rule
+from crosscheck.migration.steps.translator import BY_ROW, Translator, is_labelled, rule
 from crosscheck.migration.trees import Constant, Tree
 
 _METHODS = {"toupper": "upper", "tolower": "lower", "trimws": "strip"}
@@ -22,11 +22,16 @@ def _like_input(t: Translator, x: Tree, result: str) -> str:
     return f"({result}).item()" if t(x).is_scalar else result
 
 
+def _plain(code: Code) -> Code:
+    """The one coefficient of a model as a number."""
+    return code.then(".item()") if code.is_series and is_labelled(code) and len(code.value) == 1 else code
+
+
 @rule("paste", "paste0", "file.path", among=BY_ROW)
 def paste(t: Translator, *parts: Tree, sep: Tree | None = None, collapse: Tree | None = None, function: str) -> str:
     between = t.option(sep, {"paste": " ", "paste0": "", "file.path": "/"}[function])
     pieces: list[Code] = []
-    for k, code in enumerate(t.aligned(*(text(t, t(part)) for part in parts))):
+    for k, code in enumerate(t.aligned(*(text(t, _plain(t(part))) for part in parts))):
         piece = code.then(".fillna('NA')") if code.is_series else t.code("'NA'") if code.is_na else code
         for one in [t.code(repr(between)), piece] if k and between else [piece]:
             joins = pieces and one.is_literal and pieces[-1].is_literal
@@ -41,10 +46,13 @@ def paste(t: Translator, *parts: Tree, sep: Tree | None = None, collapse: Tree |
 @rule("sprintf", among=BY_ROW)
 def sprintf(t: Translator, fmt: Tree, *parts: Tree) -> str:
     kinds = [kind for kind in re.findall(r"%[-+ 0#]*\d*(?:\.\d+)?(.)", t.option(fmt)) if kind != "%"]
-    pairs = zip(kinds, map(t, parts), strict=True)
+    pairs = zip(kinds, (_plain(t(part)) for part in parts), strict=True)
     codes = t.aligned(*(text(t, code) if kind == "s" else number(t, code) for kind, code in pairs))
     if all(code.is_scalar for code in codes):
         return f"{t(fmt)} % ({''.join(f'{code}, ' for code in codes)})"
+    _, cell = t.parameter(None, "x")
+    if len(codes) == 1:
+        return f"{codes[0]}.map(lambda {cell.text}: {t(fmt)} % {cell})"
     table = ", ".join(f"{k}: {code}" for k, code in enumerate(codes))
     _, row = t.parameter(None, "row")
     rows = f"pd.DataFrame({{{table}}}).itertuples(index=False)"
