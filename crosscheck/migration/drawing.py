@@ -123,7 +123,7 @@ def _coordinates(tree: Tree, drawn: Any, context: Context) -> str:
     if np.asarray(context.value(code)).dtype.kind == "M":  # R draws dates as numbers.
         context.translated(call("as.numeric", tree), drawn)
         return code
-    return context.translated(tree, drawn)
+    return context.translated(tree if np.ndim(context.value(code)) < 2 else call("as.vector", tree), drawn)
 
 
 def _histogram(subject: Tree, tree: Apply, drawn: Sequence[Any], context: Context) -> list[str]:
@@ -159,11 +159,11 @@ def _labels(tree: Apply, context: Context) -> list[str]:
         if r_name in tree.named:
             with suppress(UntranslatableError):  # Such as a label in R's notation for mathematics.
                 settings[name] = context.any_code(tree.named[r_name])
-    if "log" in tree.named:
-        log = context.value(context.any_code(tree.named["log"]))
-        axes = log if isinstance(log, str) else "y" * bool(log)
-        settings |= {f"{axis}scale": '"log"' for axis in "xy" if axis in axes}
-    return [f"ax.set({', '.join(f'{name}={code}' for name, code in settings.items())})"] if settings else []
+    lines = [f"ax.set({', '.join(f'{name}={code}' for name, code in settings.items())})"] if settings else []
+    log = context.value(context.any_code(tree.named["log"])) if "log" in tree.named else ""
+    axes = [axis for axis in "xy" if axis in (log if isinstance(log, str) else "y" * bool(log))]
+    scales = [f'ax.set_{axis}scale("log", nonpositive="mask")' for axis in axes]
+    return scales + ["ax.autoscale()"] * bool(scales) + lines  # The limits were from 0.
 
 
 def _straight_lines(tree: Apply, context: Context) -> Iterator[str]:

@@ -66,7 +66,7 @@ class Shower:
                 self._has_axes = False
                 raise UntranslatableError("This kind of plot has no translation.")
             self._draw(tree, (), context)
-        elif statement.visible:
+        elif statement.visible or (function == "summary" and not statement.changed):  # Some print for themselves.
             self._note(statement, 0, None, tree)
             self._first(
                 lambda one, scope: self._add(print_lines(one, statement.value, scope)),

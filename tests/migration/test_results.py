@@ -56,6 +56,7 @@ older <- read.csv("lung.csv") |> subset(age > 60)
 report(coxph(Surv(time, status) ~ wt.loss, older))
 plot(km, cumhaz = TRUE)
 hist(d$age, breaks = c(30, 60, 70, 90), freq = TRUE)
+plot(km, log = TRUE)
 plot(km, yscale = 100)
 plot(table(d$ph.ecog))
 """
@@ -136,7 +137,9 @@ def test_a_functions_variable_is_not_taken_for_the_global_one_of_its_name(done):
 
 
 def test_its_plots_show_what_rs_did(ran):
-    hazard, bars = ran[1]
+    hazard, bars, logarithmic = ran[1]
     age = rs.datasets.load("lung")["age"]
     assert hazard.get_ylabel() == "Cumulative hazard"
+    assert logarithmic.get_yscale() == "log"
+    assert 0.01 < logarithmic.get_ylim()[0] < 0.04  # The lowest point is 0.036.
     assert [bar.get_height() for bar in bars.patches] == [sum(age <= 60), sum(age.between(61, 70)), sum(age > 70)]

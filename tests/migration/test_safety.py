@@ -57,10 +57,10 @@ def test_a_script_that_overwrites_its_data_and_then_fails_loses_nothing(tmp_path
 def test_the_writers_of_packages_that_the_script_loads_spare_the_users_files(tmp_path):
     writers = ["readr::write_csv", "readr::write_lines", "haven::write_dta", "haven::write_sav", "foreign::write.dbf"]
     for k in range(len(writers)):
-        (tmp_path / f"{k}.out").write_text("mine")
-    done = migrated(tmp_path, "\n".join(f'{name}(data.frame(a = 1), "{k}.out")' for k, name in enumerate(writers)))
+        (tmp_path / f"{k}.dbf").write_text("mine")
+    done = migrated(tmp_path, "\n".join(f'{name}(data.frame(a = 1), "{k}.dbf")' for k, name in enumerate(writers)))
     assert not done.migration.failures
-    assert [path.read_bytes() for path in tmp_path.glob("*.out")] == [b"mine"] * len(writers)
+    assert [path.read_bytes() for path in tmp_path.glob("*.dbf")] == [b"mine"] * len(writers)
     assert len(done.migration.spared) == len(writers)
 
 
