@@ -79,9 +79,12 @@ def _of_histories(cohort: Cohort) -> Iterator[Check]:
 def _of_model(fit: Fit) -> Iterator[Check]:
     base, coxes = underlying(fit), cox_fits(fit)
     if isinstance(base, CoxFit | ImputedFit) and (terms := int(base.coef.count())):
-        few = base.n_events < EVENTS_PER_COEFFICIENT * terms
+        penalised = coxes[0].penalised
+        df = terms if penalised is None else float(penalised.df.sum())
+        few = base.n_events < EVENTS_PER_COEFFICIENT * df
         advice = f" Under {EVENTS_PER_COEFFICIENT} for each, estimates can be unstable." * few
-        sizes = f"{counted(base.n_events, 'event')} for {counted(terms, 'coefficient')}."
+        spent = counted(terms, "coefficient") if penalised is None else f"{df:.1f} effective degrees of freedom"
+        sizes = f"{counted(base.n_events, 'event')} for {spent}."
         yield "Events", CAUTION if few else PASSED, sizes + advice
     if coxes and coxes[0]._settings.robust and (clusters := coxes[0]._design.clusters) is not None:
         few = (count := len(np.unique(clusters))) < FEW_CLUSTERS

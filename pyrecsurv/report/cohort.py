@@ -1,21 +1,22 @@
 """The data behind a fit, read again from the call that made it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyrecsurv.arrays import Bools, Floats, Ints
-from pyrecsurv.cox.design import CoxFormula
+from pyrecsurv.cox.design import CoxDesign, CoxFormula, cox_design
 from pyrecsurv.cox.histories import read_histories
 from pyrecsurv.cox.result import CoxFit
 from pyrecsurv.data.histories import Histories
 from pyrecsurv.data.spells import Spells
 from pyrecsurv.errors import InputError
-from pyrecsurv.formula.frame import chosen_rows, complete_frame
+from pyrecsurv.formula.frame import argument, chosen_rows, complete_frame
 from pyrecsurv.formula.scope import Scope
 from pyrecsurv.formula.syntax import Call, Chain, Group, Name, Node, names_in, walk
 from pyrecsurv.formula.terms import FRAILTIES
@@ -116,11 +117,13 @@ def cohort_of(fit: Fit) -> Cohort | None:
         return Cohort(len(data), rows if is_fitted else np.arange(len(data)), variables, is_fitted, is_imputed)
 
     recurs = isinstance(base, RecurrentFit | ImputedFit)
-    read = CoxFormula.read(base.formula, data, tuple(arguments.get(role) for role in ROLES if recurs))
+    outside = tuple(arguments.get(role) for role in ROLES if recurs)
+    read = CoxFormula.read(base.formula, data, outside, tt=arguments.get("tt") is not None)
     variables = _variables(list(read.terms.variables.values()), data)
     if not recurs:
         assert isinstance(base, CoxFit)
-        rows, spells = base._design.frame.rows, base._design.timeline.spells()
+        design = _before_copying(read, arguments) if base._copied else base._design
+        rows, spells = design.frame.rows, design.timeline.spells()
         if spells.start is None and spells.stop.min() < 0:  # Such times have an order, but are no durations.
             return Cohort(len(data), rows, variables, True, is_imputed)
         return Cohort(len(data), rows, variables, True, is_imputed, spells, _histories_of_cox(base, read))
@@ -131,6 +134,14 @@ def cohort_of(fit: Fit) -> Cohort | None:
     spells = histories.spells.take(rows)
     drops_late = base.n_events < int(spells.event.sum())
     return Cohort(len(data), rows, variables, True, is_imputed, spells, histories, time, drops_late)
+
+
+def _before_copying(read: CoxFormula, arguments: Mapping[str, Any]) -> CoxDesign:
+    """A fit with tt() keeps only the copies of its rows."""
+    given = {role: arguments.get(role) for role in ("cluster", "id")}
+    extras = {f"the {role}": argument(read.scope, value, role) for role, value in given.items() if value is not None}
+    weights, subset = arguments.get("weights"), arguments.get("subset")
+    return cox_design(read, weights=weights, subset=subset, extras=extras, penalised=True)[0]
 
 
 def _histories_of_cox(fit: CoxFit, read: CoxFormula) -> Histories | None:

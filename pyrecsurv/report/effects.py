@@ -64,11 +64,13 @@ def add_estimates(page: Page, fit: Fit) -> None:
 
 def _references(fit: Fit) -> list[str]:
     design = getattr(next(iter(cox_fits(fit)), underlying(fit)), "_design", None)
-    coding = getattr(design, "coding", None)
-    if not isinstance(coding, Coding) or (isinstance(fit, BootstrapFit) and not fit._own_terms):
+    codings = [getattr(side, "coding", None) for side in getattr(design, "sides", [design])]
+    if isinstance(fit, BootstrapFit) and not fit._own_terms:
         return []
     references = {
         f"{part.name} = {part.levels[0]}": None
+        for coding in codings
+        if isinstance(coding, Coding)
         for block in coding.blocks
         for part in block
         if part.levels and not part.polynomial and len(part.suffixes) < len(part.levels)

@@ -12,6 +12,7 @@ from pyrecsurv.imputation.pooling import PooledFit
 from pyrecsurv.parametric.penal.result import PenalFit
 from pyrecsurv.parametric.penal.summary import hazard_line
 from pyrecsurv.parametric.survreg_result import SurvregFit
+from pyrecsurv.penalised_result import splines_of
 from pyrecsurv.printing import ratio_title
 from pyrecsurv.recurrent.results import ImputedFit, RecurrentFit
 from pyrecsurv.report.cohort import Cohort, cox_fits, underlying
@@ -21,6 +22,7 @@ from pyrecsurv.simulation.bootstrap import BootstrapFit
 from pyrecsurv.spatial._result import BymFit
 
 ESTIMATORS = {"gamma": "by marginal likelihood", "gaussian": "by approximate restricted maximum likelihood"}
+TIES = {"efron": "Efron's method", "breslow": "Breslow's method", "exact": "the exact partial likelihood"}
 PARTS = {
     "formula_nu": "the dispersion",
     "formula_p": "excess zeros",
@@ -54,19 +56,24 @@ def _cox(base: Fit, cox: CoxFit, cohort: Cohort | None) -> Iterator[str]:
     else:
         sizes = f"{counted(cox.n, 'row')} with {counted(cox.n_events, 'event')}"
         whose = "" if cohort is None or cohort.histories is None else f", of {counted(len(cohort.entries), 'subject')}"
-        form = " in counting-process form" * design.timeline.has_starts
-        yield f"A Cox proportional hazards model{form} was fitted to {sizes}{whose}."
+        spells = design.timeline.spells() if cohort is None or cohort.spells is None else cohort.spells
+        form = " in counting-process form" * (spells.start is not None)
+        yield f"A Cox {'proportional hazards ' * (not cox._copied)}model{form} was fitted to {sizes}{whose}."
         if strata := [*strata, *(division.name for division in design.divisions)]:
             yield f"The baseline hazard was stratified by {joined(strata)}."
     terms = list(design.coding.columns_by_term) + ["the time at risk before entry"] * bool(design.prior_time)
     yield f"The {'terms were' if len(terms) > 1 else 'only term was'} {joined(terms)}." if terms else "It had no term."
+    if cox._copied and cox._origin is not None:
+        function = cox._origin.arguments["tt"]
+        how = f"by {function}" if isinstance(function, str) else "by a function of the covariate and the time"
+        yield f"At each event time, {joined(list(design.coding.terms.calling('tt')))} was computed anew {how}."
     if offsets := design.coding.terms.offsets:
         yield f"The offset was {' + '.join(map(_bare, offsets))}."
     if design.weights is not None:
         yield "The rows were weighted."
     if penalties := list(design.coding.penalties):
         yield f"The likelihood had a penalty for {joined(penalties)}."
-    yield f"Ties were handled by {cox._settings.ties.title()}'s method."
+    yield f"Ties were handled by {TIES[cox._settings.ties]}."
     if cox._settings.iter_max == 0:
         yield "The coefficients were fixed, not estimated."
     if (frailty := design.frailty) is not None:
@@ -152,7 +159,13 @@ def _inference(fit: Fit, one: Fit) -> Iterator[str]:
     law = "normal distribution"
     if np.isfinite(fit._test_df()).any():
         law = "t distribution" + " with Barnard and Rubin's degrees of freedom" * isinstance(fit, PooledFit)
-    yield f"Effects are given as {what}, with 95% Wald intervals and two-sided tests from the {law}."
+    coding = one._design.coding if isinstance(one, CoxFit | SurvregFit) and one is fit else None
+    splines = [] if coding is None else list(splines_of(coding))
+    if splines:
+        yield f"The linear and nonlinear parts of {joined(splines)} were tested by Wald chi-square tests."
+    if coding is None or not splines or len(coding.columns_by_term) > len(splines):
+        effects = "Other effects" if splines else "Effects"
+        yield f"{effects} are given as {what}, with 95% Wald intervals and two-sided tests from the {law}."
 
 
 def _cluster_name(cox: CoxFit, name: str) -> str:

@@ -165,3 +165,18 @@ def test_a_bad_argument_is_refused(tmp_path, monkeypatch, lung, change, cause):
     with pytest.raises(rs.InputError, match=cause):
         rs.report(**{"fit": rs.coxph("Surv(time, status) ~ sex", lung), "path": "a.html"} | change)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_fit_with_tt_describes_its_rows_and_not_their_copies(written, lung):
+    page = written(rs.coxph("Surv(time, status) ~ age + tt(age)", lung, tt=lambda x, t: x * np.log(t)))
+    assert page.facts("Cohort") == {"Rows": "228", "Events": "165", "Time at risk": f"{lung['time'].sum():,.0f}"}
+
+
+def test_a_spline_spends_its_effective_degrees_of_freedom(written, lung):
+    page = written(rs.coxph("Surv(time, status) ~ pspline(age, df = 3, nterm = 20)", lung))
+    assert page.checks()["Events"] == ("passed", "165 events for 3.0 effective degrees of freedom.")
+
+
+def test_a_parametric_frailty_model_names_its_reference_levels(written, cgd):
+    page = written(rs.frailty_penal("Surv(tstop - tstart, status) ~ treat", cgd, hazard="Weibull"))
+    assert "Compared with: treat = placebo." in page.sections["Estimates"]
