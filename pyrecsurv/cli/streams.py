@@ -1,6 +1,7 @@
 """How a command ends: what goes to each stream, and the exit code."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -44,9 +45,14 @@ def reporting() -> Iterator[list[warnings.WarningMessage]]:
         except KeyboardInterrupt:
             _stop("Interrupted.", INTERRUPTED)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"Warning: {message}", file=sys.stderr)
+        _tell(f"Warning: {message}")
+
+
+def _tell(message: str) -> None:
+    """A cell that it quotes must not steer the terminal."""
+    print(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], message), file=sys.stderr)
 
 
 def _stop(message: str, code: int) -> NoReturn:
-    print(message, file=sys.stderr)
+    _tell(message)
     raise typer.Exit(code) from None

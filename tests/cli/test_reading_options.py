@@ -117,6 +117,10 @@ def test_categories_that_differ_only_in_markup_stop_the_fit(fit, spells):
     assert "two categories" in fit(spells.assign(treat=spells["treat"].astype(str).mask(spells["id"] == 2, "placebo.")))
 
 
+def test_a_cell_in_a_message_does_not_steer_the_terminal(fit, spells):
+    assert r"'\x1b[2J'" in fit(spells.assign(height=spells["height"].astype(object).mask(spells["id"] == 2, "\x1b[2J")))
+
+
 def test_ids_in_the_shape_of_dates_are_ids(fit, spells, clean):
     assert fit(spells.assign(id=[f"{1 + n // 12:02}-{1 + n % 12:02}-01" for n in spells["id"]])) == pytest.approx(clean)
 

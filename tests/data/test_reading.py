@@ -216,3 +216,9 @@ def test_of_two_rows_of_words_one_is_left_out_with_a_warning(read, top, names, m
 def test_a_note_in_the_shape_of_a_row_is_left_out_with_a_warning(read):
     with pytest.warns(UserWarning, match="Line 14 .* 'Sant Pere de Ribes'"):
         assert len(read(f"id,a,b\n{NUMBERS}Sant Pere de Ribes,,\n")) == 12
+
+
+def test_sums_with_no_label_are_left_out_with_a_warning(read):
+    with pytest.warns(UserWarning, match="Line 14 .* total .* '438 84'"):
+        assert len(read(f"id,a,b\n{NUMBERS},438,84\n")) == 12
+    assert len(read(f"id,a,b\n{NUMBERS},999,2\n")) == 13

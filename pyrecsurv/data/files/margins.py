@@ -126,7 +126,12 @@ def footer_of(head: Sequence[Row], tail: Sequence[Row], name: str, unit: str) ->
             break
         is_total = TOTAL.fullmatch(opening) and (lead in typed or _has_sum(cells, [c for n, c in body if n < line]))
         is_note = NOTE.match(opening) and (sparse or lead in typed)
-        if is_total or is_note or (STATISTIC.fullmatch(opening) and lead in typed):
+        if (
+            is_total
+            or is_note
+            or _is_bare_sum(cells, [c for n, c in body if n < line])
+            or (STATISTIC.fullmatch(opening) and lead in typed)
+        ):
             first = at
         elif not sparse or is_datum(opening):
             break
@@ -217,6 +222,13 @@ def _merit(cells: Sequence[str]) -> tuple[int, bool]:
 def _recurs(cell: str, place: int, rows: Sequence[Row], line: int) -> bool:
     """Whether it is a value of its column well above `line`, as "Total" may be a kind of operation."""
     return cell in column_of([row for row in rows if row[0] < line - 1], place)
+
+
+def _is_bare_sum(cells: Sequence[str], above: Sequence[list[str]]) -> bool:
+    """A spreadsheet's sums often have no label. They lack the id that every other row begins with."""
+    if cells[0] or len(above) < ENOUGH or not all(row[0] for row in above):
+        return False
+    return sum(_has_sum([cell], [row[place : place + 1] for row in above]) for place, cell in enumerate(cells)) > 1
 
 
 def _has_sum(cells: Sequence[str], above: Sequence[list[str]]) -> bool:
