@@ -106,7 +106,7 @@ class Context:
         if _holds_a_fit(self.bindings[r_name]):
             return True
         if r_name in state.pending:
-            return state.pending[r_name].second_hand
+            return _estimated(state.pending[r_name])
         standing = self.program.standing(state.variables.get(r_name, "0"))
         return standing.second_hand or standing.tolerance >= Tolerance.R_DEFAULTS.limit
 

@@ -80,6 +80,7 @@ class Statement:
     source: Source
     role: str | None = None  # The "condition" of a branch or loop, or the "sequence" or a "turn" of a loop.
     inner: list[Call | Missed | Output] = field(default_factory=list)
+    surplus: list[Lines] = field(default_factory=list)  # These printed or drew too often to be followed.
     finished: bool = False
     changed: dict[str, Any] = field(default_factory=dict)  # The global variables that it set.
     drew: bool = False

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,19 +16,17 @@ from crosscheck.migration.context import Context
 from crosscheck.migration.events import Call, Missed, Output
 from crosscheck.migration.folding import looked_up, result_behind
 from crosscheck.migration.observing import MOST_CALLS
+from crosscheck.migration.rewriting import UNKNOWN, Variables, as_subset, changed, parameters_for
 from crosscheck.migration.steps.scope import UntranslatableError
-from crosscheck.migration.steps.syntax import DOT, Pair, call, is_call, piped_into, substituted, variables
+from crosscheck.migration.steps.syntax import DOT, Pair, call, is_call, piped_into, variables
 from crosscheck.migration.trees import ASSIGNMENTS, EMPTY, Apply, Constant, Made, Symbol, Tree, target_of, walk
 from crosscheck.migration.values import Items, Language, as_vector
 
-Variables: TypeAlias = dict[str, Tree]
-UNKNOWN = Apply(".unknown")
 MOST_PARTS = 3000  # Of one tree. A variable that is used twice doubles it.
 DEEPEST = 8
 # What each makes of its list of results.
 MAPS = {"lapply": "list", "map": "list", "sapply": ".simplify", "vapply": ".simplify", "map_dbl": ".simplify"}
 MAPS |= {"map_chr": ".simplify", "map_dfr": "bind_rows", "map_df": "bind_rows"}
-TESTS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 TRANSPARENT = ("(", "try", "tryCatch", "suppressWarnings", "suppressMessages", "invisible")
 
 
@@ -135,7 +132,7 @@ class _Follower:
             name, given = "lapply", ((None, call("split", given[0][1], given[1][1])), *given[2:])
         if name in MAPS and len(given) > 1 and (self._calls or self._has_results(given[0][1])):
             return self._mapped(name, given, local)
-        return self._call(Symbol(name), given, local) or _as_subset(replace(tree, arguments=given))
+        return self._call(Symbol(name), given, local) or as_subset(replace(tree, arguments=given))
 
     def _arguments(self, tree: Apply, local: Variables) -> Iterator[Pair]:
         for name, one in tree.arguments:
@@ -150,7 +147,7 @@ class _Follower:
         if tree is self._context.statement.source.tree:
             return call(tree.function, place, value)
         if name is not None:
-            local[name] = value if isinstance(place, Symbol) else _changed(place, local.get(name), value)
+            local[name] = value if isinstance(place, Symbol) else changed(place, local.get(name), value)
         return value
 
     def _branch(self, parts: list[Tree], local: Variables) -> Tree:
@@ -185,7 +182,7 @@ class _Follower:
             raise UntranslatableError
         self._depth += 1
         try:
-            return self.value(body, inner | _matched(names, given))
+            return self.value(body, inner | parameters_for(names, given))
         except _ReturnError as returned:
             return returned.args[0]  # type: ignore[no-any-return]
         finally:
@@ -246,38 +243,3 @@ def _fits(name: str, given: tuple[Pair, ...], awaited: Call) -> bool:
     return (
         isinstance(first, Made) if name == "update" else first in (Symbol(awaited.function), Constant(awaited.function))
     )
-
-
-def _changed(place: Tree, old: Tree | None, value: Tree) -> Tree:
-    """A variable after an assignment to a part of it."""
-    match place:
-        case Apply("names" | "colnames", ((_, Symbol()),)) if old is not None:
-            return call("setNames", old, value)
-        case Apply("$", ((_, Symbol()), (_, Symbol(column)))) if old is not None:
-            return Apply("mutate", ((None, old), (column, _by_columns(value, old))))
-    return UNKNOWN
-
-
-def _by_columns(tree: Tree, frame: Tree) -> Tree:
-    """With x for frame$x, so that the steps which made the frame are written once."""
-    return substituted(tree, lambda part: part.unnamed[1] if is_call(part, "$") and part.unnamed[0] is frame else None)
-
-
-def _as_subset(tree: Apply) -> Apply:
-    """d[d$x > 0, ], where d has no name."""
-    match tree:
-        case Apply("[", ((None, Apply() as frame), (None, Apply(test) as rows), (None, Symbol("")))) if test in TESTS:
-            return call("subset", frame, _by_columns(rows, frame))
-    return tree
-
-
-def _matched(names: list[str], given: tuple[Pair, ...]) -> Variables:
-    found = {name: tree for name, tree in given if name is not None and name in names}
-    free = [name for name in names[: names.index("...") if "..." in names else None] if name not in found]
-    rest: list[Pair] = []
-    for name, tree in given:
-        if name is None and free:
-            found[free.pop(0)] = tree
-        elif name not in names:
-            rest.append((name, tree))
-    return found | {"...": Apply("...", tuple(rest))}

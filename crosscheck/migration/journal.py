@@ -38,6 +38,8 @@ class _Journal:
                     self.finish(seen.statements[-1], entry)
                 case "failure":
                     seen.failures.append(Failure(_lines(entry), entry["message"].strip()))
+                case "surplus":
+                    seen.statements[-1].surplus.append(_lines(entry))
                 case "spared":
                     seen.spared[Path(entry["path"])] = Path(entry["stand_in"])
                 case _:

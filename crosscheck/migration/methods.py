@@ -165,6 +165,8 @@ def _of_summary(summary: Apply, key: str, context: Arguments) -> str | None:
         return f"hazard_ratios({name})"
     if isinstance(result, SurvivalCurves) and key == "table":
         return f"curve_table({name})"
+    if isinstance(result, SurvregFit) and key == "table":
+        return f"survreg_table({name})"
     if isinstance(result, Curves) and key == "strata":
         return f'{summary_rows(name, summary, context)}["group"].astype("category").reset_index(drop=True)'
     if isinstance(result, CoxFit) and key == "concordance":

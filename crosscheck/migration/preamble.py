@@ -33,6 +33,12 @@ def wald_limits(fit):
     half = stats.norm.ppf(0.975) * fit.se
     return pd.DataFrame({"2.5 %": fit.coef - half, "97.5 %": fit.coef + half})
 """,
+    "survreg_table": """\
+def survreg_table(fit):
+    se = pd.Series(np.sqrt(np.diag(fit.full_vcov)), fit.full_vcov.index)
+    value = pd.Series(np.append(fit.coef, np.log(fit.scale))[: len(se)], se.index)
+    return pd.DataFrame({"Value": value, "Std. Error": se, "z": value / se, "p": 2 * stats.norm.sf(abs(value / se))})
+""",
     "curve_table": """\
 def curve_table(curves):
     median, mean = curves.median().set_index("group"), curves.restricted_mean().set_index("group")

@@ -103,6 +103,8 @@ class Replay:
             self._show(
                 event.lines, partial(self._shower.output, event, inside.outputs.get(event) if inside else None, context)
             )
+        for lines in statement.surplus:
+            self._gap(lines, f"Only the first {MOST_CALLS} outputs on a line are migrated.")
         if statement.finished:
             self._outcome(tree, inside.tree if inside else None, context)
 

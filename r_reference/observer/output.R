@@ -13,12 +13,14 @@ keep_output <- function() {
 }
 
 # The summary of a curve at chosen times is no result of a twin, so its numbers are kept for a check of their own.
-printed_numbers <- function(x) if (inherits(x, "summary.survfit")) c(x$surv, x$pstate) else x
+printed_numbers <- function(x) if (inherits(x, c("summary.survfit", "summary.survfitms"))) c(x$surv, x$pstate) else x
 
 note_output <- function(name, call, caller, first, values) {
+  if (state$busy || length(calls$open)) return()
   key <- paste(name, (lines <- lines_now(name))[[1]])
   calls$by_line[key] <- sum(calls$by_line[key], 1L, na.rm = TRUE)
-  if (state$busy || calls$by_line[key] > settings$most_calls || length(calls$open)) return()
+  if (calls$by_line[key] == settings$most_calls + 1) aside(record("surplus", lines = lines))
+  if (calls$by_line[key] > settings$most_calls) return()
   call <- as.call(c(as.name(name), as.list(call)[-1]))
   aside(record("output", lines = lines, first = first, source = observed(call, caller), values = unname(values_of(lapply(values, printed_numbers)))))
 }

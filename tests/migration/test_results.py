@@ -54,6 +54,9 @@ s <- summary(fit)
 report <- function(m) { s <- summary(m); print(s) }
 older <- read.csv("lung.csv") |> subset(age > 60)
 report(coxph(Surv(time, status) ~ wt.loss, older))
+weibull <- survreg(Surv(time, status) ~ 1, d)
+cat("= shape", round(summary(weibull)$table[2, 1:3], 3), "\\n")
+for (k in 1:101) cat(".")
 plot(km, cumhaz = TRUE)
 hist(d$age, breaks = c(30, 60, 70, 90), freq = TRUE)
 plot(km, log = TRUE)
@@ -91,7 +94,7 @@ def sentences(text):
 
 def test_its_sentences_are_those_that_r_printed(done, ran):
     in_r = sentences((done.out / "r_output/output.txt").read_text())
-    assert len(in_r) == 10
+    assert len(in_r) == 11
     assert sentences(ran[0]) == in_r
     assert "from message 0.60" in ran[0]
     assert "fit.summary()" in done.code
@@ -120,6 +123,7 @@ def test_they_follow_the_data_and_a_branch_that_no_longer_holds_stops_the_progra
         ("scale = 10)\n", "scale"),
         ("scale = 365", "scale"),
         ("step(", "makes a model"),
+        ("1:101", "first 100"),
         ("yscale", "yscale"),
         ("plot(table", "R's value"),
     ],
