@@ -1,6 +1,7 @@
 # What the worker process runs: it loads the other files here, and answers one request at a time.
 
-reference <- new.env(parent = globalenv())
+# Once mice is attached, its rbind() and cbind() would hide base R's from every later check.
+reference <- new.env(parent = list2env(list(rbind = base::rbind, cbind = base::cbind), parent = globalenv()))
 
 prepare <- function(folder, scratch) {
   setwd(scratch)

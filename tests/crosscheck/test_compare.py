@@ -9,6 +9,7 @@ import pytest
 
 import crosscheck
 import pyrecsurv as rs
+from crosscheck.bridge.worker import SHARED
 from crosscheck.suite.cases import load
 from pyrecsurv.recurrent import analysis
 from tests.support import ROOT
@@ -176,3 +177,9 @@ def test_what_is_printed_beside_the_estimates_is_checked(cgd, monkeypatch):
 def test_what_r_would_misread_is_put_so_that_it_does_not(cgd, right):
     data = cgd.assign(cluster=cgd["age"], _x=cgd["age"], salary=cgd["age"] * 3000, **{"in": cgd["height"]})
     assert crosscheck.compare(rs.recurrent(f"{CGD} {right}", data, "id")).ok
+
+
+@pytest.mark.live("survival", "mice")
+def test_a_package_of_an_earlier_check_does_not_change_a_later_one(lung):
+    SHARED.call("list", {}, ["mice"])
+    assert crosscheck.compare(rs.coxph("Surv(time, status) ~ ridge(age, sex, theta = 1)", lung)).ok
