@@ -15,6 +15,8 @@ UNTESTED = "# What follows is the way that R took at line {}. Its conditions are
 
 def assert_condition(test: Tree, value: Any, context: Context) -> None:
     line = context.statement.lines[0]
+    if any(is_call(part, "is.null", "inherits") for part in walk(test)):  # It asks whether there is a fit at all.
+        return
     try:
         code = replace(context, printing=True).translated(test, value)
     except UntranslatableError:
@@ -26,7 +28,7 @@ def assert_condition(test: Tree, value: Any, context: Context) -> None:
 
 
 def note_branches(context: Context) -> None:
-    """For a statement whose functions could not be followed."""
+    """For an output that could not be followed through the functions of its statement."""
     source = context.statement.source
     bodies = [one.body for one in source.bindings.values() if isinstance(one, Language) and one.body]
     if any(is_call(part, "if") for body in [source.tree, *bodies] for part in walk(body)):

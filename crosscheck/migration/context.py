@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from crosscheck.migration.events import Call, Source, Statement
+from crosscheck.migration.events import Source, Statement
 from crosscheck.migration.folding import folded
 from crosscheck.migration.methods import ON_RESULTS, method_code
 from crosscheck.migration.program import Pending, Program, Standing
@@ -160,29 +160,22 @@ class Context:
     def _local(self, value: Any, r_name: str) -> str:
         """A package's data set, a loop's variable, or one inside a function."""
         program = self.program
-        inside = self.bindings is not self.statement.source.bindings and not any(
-            same(_plain(one), value) for one in self.statement.source.bindings.values()
-        )
-        if self.printing and r_name != "pi" and (_computed(value) or (inside and self._may_be_estimates(value))):
+        outer = self.statement.source.bindings
+        inside = r_name not in outer or not same(_plain(outer[r_name]), value)
+        numbers = any(vector.dtype.kind in "fi" for vector in _vectors(value))  # A median is often a whole one.
+        if self.printing and r_name != "pi" and (_computed(value) or (inside and numbers)):
             raise UntranslatableError(SECOND_HAND)
         code = literal(value)
         if code is not None and len(code) <= INLINE and program.gives(code, value):
             return code
         taken = r_name in program.state.variables or r_name in program.state.pending
         name = program.fresh(r_name)
-        inside = inside or r_name not in self.statement.source.bindings
         heading = f"R's {r_name} {'during' if inside else 'before'} {{}}, as it was saved:"
         functions = (program.state.pending.get(used) for used in self.statement.source.bindings)
         places = [lines for one in functions if one and isinstance(one.value, Language) for lines in one.lines]
         self._load(name, Pending(value, (*places, self.statement.lines), inside), heading, own=not inside)
         program.state.variables[f"{r_name} {name}" if taken else r_name] = name
         return name
-
-    def _may_be_estimates(self, value: Any) -> bool:
-        """Of a variable inside a function. A median or a percentage is often a whole number."""
-        calls = any(isinstance(event, Call) for event in self.statement.inner)
-        fitted = calls or any(map(_holds_a_fit, self.statement.source.bindings.values()))
-        return fitted and any(vector.dtype.kind in "fi" for vector in _vectors(value))
 
     def _load(self, name: str, pending: Pending, heading: str, own: bool = False) -> None:
         """With `own`, no line of the script made the value."""

@@ -8,6 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from crosscheck.migration.branches import note_branches
 from crosscheck.migration.context import Context
 from crosscheck.migration.drawing import BEGINNING, drawing_lines
 from crosscheck.migration.events import Call, Output, Statement
@@ -19,6 +22,7 @@ from crosscheck.migration.steps.syntax import is_call
 from crosscheck.migration.trees import Apply, Made, Tree, walk
 from pyrecsurv.results import Fit
 
+PRINTING = ("print", "cat", "message", "writeLines")
 WRITER = re.compile("write|save|fwrite|ggsave|capture.output|dir.create")
 
 
@@ -35,13 +39,20 @@ class Shower:
         tree = inner.folded(event.source.tree, event.first)
         if is_call(tree, "print"):
             self._note(context.statement, event.first, event, tree)
-        self._first(partial(self._output, event), [(tree, inner), (written_out, context)])
+        vectors = all(isinstance(one, pd.Series) for one in event.values)
+        if written_out is not None and is_call(tree, *PRINTING) and vectors:
+            # These are held against R's. Written out they follow the data, where a function's variable is a constant.
+            with contextlib.suppress(UntranslatableError), self._program.attempt():
+                return self._output(event, written_out, context)
+            if inner.folded(event.source.tree) != written_out and context.rests_on_a_fit(written_out):
+                note_branches(context)
+        return self._first(partial(self._output, event), [(tree, inner), (written_out, context)])
 
     def _output(self, event: Output, tree: Tree, context: Context) -> None:
         assert isinstance(tree, Apply)
         if tree.function == "print":
             self._add(print_lines(tree, next(iter(event.values), None), context))
-        elif tree.function in ("cat", "message", "writeLines"):
+        elif tree.function in PRINTING:
             self._add(cat_lines(tree, event.values, context))
         elif tree.function not in ("par", "legend"):  # pyrecsurv's plots have a layout and a legend of their own.
             self._draw(tree, event.values, context)

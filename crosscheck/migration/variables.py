@@ -18,6 +18,11 @@ from crosscheck.migration.values import Items, Language, Opaque
 def assigned(r_name: str, value: Any, forms: Sequence[Tree], context: Context) -> bool:
     """Whether one of the `forms` of the statement was translated."""
     program = context.program
+    chosen = (
+        is_call(forms[0], *ASSIGNMENTS) and not isinstance(forms[0].unnamed[1], Made) and not context.statement.inner
+    )
+    if chosen and isinstance(value, Made) and (name := program.state.results.get(value.number)):
+        program.say(f"# At line {context.statement.lines[0]}, R chose {name}. That choice is not made again here.")
     for tree in forms:
         if not isinstance(tree, Apply) or target_of(tree) != r_name or isinstance(value, Made | Language):
             continue

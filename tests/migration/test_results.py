@@ -57,6 +57,11 @@ report(coxph(Surv(time, status) ~ wt.loss, older))
 weibull <- survreg(Surv(time, status) ~ 1, d)
 cat("= shape", round(summary(weibull)$table[2, 1:3], 3), "\\n")
 for (k in 1:101) cat(".")
+graded <- function(m) { word <- if (royston(m)[[1]] > 0) "good" else "bad"; cat("The fit is", word, "\\n") }
+graded(fit)
+best <- list(fit, weibull)[[which.min(c(AIC(fit), AIC(weibull)))]]
+rows <- function(frame) { n <- nrow(frame); cat("Rows", n, "\\n") }
+rows(d)
 plot(km, cumhaz = TRUE)
 hist(d$age, breaks = c(30, 60, 70, 90), freq = TRUE)
 plot(km, log = TRUE)
@@ -138,6 +143,12 @@ def test_what_python_would_get_wrong_is_left_out_and_reported(done, text, reason
 def test_a_functions_variable_is_not_taken_for_the_global_one_of_its_name(done):
     (verdict,) = done.at("report(coxph")
     assert f"print({verdict.name}.summary())" in done.code
+
+
+def test_what_r_decided_is_marked_and_a_functions_count_is_computed(done):
+    assert 'not tested here.\nprint("The fit is", "good")' in done.analysis
+    assert "R chose fit." in done.analysis
+    assert 'print("Rows", len(d))' in done.code
 
 
 def test_its_plots_show_what_rs_did(ran):
