@@ -3,7 +3,8 @@
 
 check_frailty_penal <- function(formula, formula_terminal, data, options, ours) {
   model <- penal_model(formula, formula_terminal, data, options)
-  fit <- frailty_penal_fit(model, options)
+  # A joint nested fit can go on for an hour without meeting tighter criteria than its default ones.
+  fit <- frailty_penal_fit(model, options, criterion = if (model$nested && length(model$sides) > 1) 1e-3 else 1e-6)
   places <- penal_places(model)
   slips <- penal_slips(model, fit)
   theirs <- frailtypack_parameters(model, fit)
@@ -205,8 +206,9 @@ penal_entries <- function(model, p, covariance, times) {
   entries
 }
 
-# The coefficients that a user gets: with frailtypack's own criteria, and its own search for kappa.
+# The coefficients that a user gets: with frailtypack's own criteria and search for kappa, and the rows as they came.
 frailty_penal_by_default <- function(formula, formula_terminal, data, options) {
   model <- penal_model(formula, formula_terminal, data, options)
-  as.numeric(frailty_penal_fit(model, options, criterion = 1e-3)$coef)
+  if (model$clustered) model$data <- data # Only there does their order matter.
+  tail(as.numeric(frailty_penal_fit(model, options, criterion = 1e-3)$b), sum(vapply(model$sides, function(side) ncol(side$x), 0)))
 }

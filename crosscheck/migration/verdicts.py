@@ -37,9 +37,7 @@ from pyrecsurv.results import Fit
 NOT_SUPPORTED = "not supported"
 VERDICTS = AGREES, EXPLAINED, DIFFERS, NOT_SUPPORTED
 SCRIPT = Tolerance.R_DEFAULTS  # A script runs with R's default controls.
-DEFAULT_SEARCH = (
-    "With its default criteria, or its own search for kappa, frailtyPenal ends elsewhere than in this check."
-)
+DEFAULT_SEARCH = "With the script's criteria, kappa and order of rows, frailtyPenal ends elsewhere than in this check."
 OTHER_DRAWS = "Its random numbers are not those that the script drew."
 
 
@@ -70,6 +68,8 @@ class Verdict:
 def verdict_on(call: Call, name: str, code: str, result: Any, pool: Pool, timeout: float) -> Future[Verdict]:
     """R works on it while the rest of the script is translated."""
     found = Verdict(call.function, call.lines, call.text, AGREES, name=name, code=code, result=result)
+    if "parameters" in call.gist:  # frailtypack has the splines of timedep() terms only at the end of these.
+        call = replace(call, gist=call.gist | {"coefficients": call.gist["parameters"].tail(len(result.coef))})
 
     def checked(check: Callable[..., Verdict], *arguments: Any) -> Verdict:
         try:

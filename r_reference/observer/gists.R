@@ -18,7 +18,10 @@ gist <- function(name, x) {
     concordance = list(concordance = x$concordance, variance = c(x$var)),
     anova = anova_gist(x),
     survcheck = list(sizes = x$n, flags = x$flag[c("overlap", "gap", "jump", "teleport")]),
-    frailtyPenal = list(coefficients = as.numeric(x$coef), "log-likelihood" = c(x$logLikPenal, x$logLik)[1]),
+    frailtyPenal = list(
+      coefficients = as.numeric(x$coef), "log-likelihood" = c(x$logLikPenal, x$logLik)[1],
+      parameters = if (sum(x$nvartimedep) > 0) as.numeric(x$b)
+    ),
     glm.cmp = estimates(stats::coef(x), stats::vcov(x), x$loglik),
     glm.hermite = list(coefficients = utils::head(as.numeric(x$coefs), -2), "log-likelihood" = x$loglik),
     glm = , glm.nb = , zeroinfl = estimates(stats::coef(x), stats::vcov(x), stats::logLik(x)),
