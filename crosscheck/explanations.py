@@ -257,8 +257,8 @@ EXPLANATIONS = {
         "The peak of the likelihood with that spline. Without it, it is frailtyPenal's.",
     ),
     "frailtypack lone time": Explanation(
-        "Where knots lie between the last two times, frailtyPenal leaves a spline for each out of the cumulative "
-        "hazard at the last.",
+        "For each interval between knots that has no time in it, frailtyPenal leaves a spline out of the cumulative "
+        "hazard from there on.",
         "The peak of the likelihood with those splines. Without them, it is frailtyPenal's.",
     ),
     "frailtypack timedep": Explanation(

@@ -209,6 +209,6 @@ penal_entries <- function(model, p, covariance, times) {
 # The coefficients that a user gets: with frailtypack's own criteria and search for kappa, and the rows as they came.
 frailty_penal_by_default <- function(formula, formula_terminal, data, options) {
   model <- penal_model(formula, formula_terminal, data, options)
-  if (model$clustered) model$data <- data # Only there does their order matter.
+  model$data <- data
   tail(as.numeric(frailty_penal_fit(model, options, criterion = 1e-3)$b), sum(vapply(model$sides, function(side) ncol(side$x), 0)))
 }

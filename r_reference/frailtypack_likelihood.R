@@ -142,11 +142,11 @@ integrated <- function(model, events, deaths, a, b, frailty) {
   })
 }
 
-# The splines that end after the last time but one, and before the last knot.
+# The splines that end where an interval between knots with no time in it begins.
 skipped <- function(model) {
   times <- unlist(lapply(model$sides, `[`, c("start", "stop", "lower")))
   knots <- model$sides[[1]]$knots
-  which(knots[-c(1, length(knots))] > max(times[times < max(knots)], 0))
+  setdiff(seq_len(length(knots) - 2), findInterval(times, knots) - 1)
 }
 
 # One side's events and expected counts by unit, and its log hazards less the penalty.
@@ -179,14 +179,18 @@ side_sums <- function(side, model, places, slips) {
     by_row <- function(curve) sapply(own, curve)[cbind(seq_along(side$stop), side$stratum)]
     risk <- exp(drop(x %*% p[places$effects]))
     extra <- if (any(at_end)) at_end * vapply(own, function(rates) sum(rates * surplus), 0)[side$stratum] else 0
-    if (length(lost)) extra <- -(side$stop == max(side$knots)) * sapply(own, function(p) sum(p[lost]))[side$stratum]
+    missed <- function(times) { # Each is missed once the empty interval has ended.
+      if (!length(lost)) return(0)
+      ends <- side$knots[pmin(lost + 2, length(side$knots))]
+      by_row(function(p) drop(outer(times, ends, ">=") %*% p[lost]))
+    }
     penalty <- if (splines) sum(side$kappa * vapply(own, roughness, 0)) else 0
-    summed <- risk * cbind(by_row(curves[[2]]) + extra, by_row(curves[[3]]))
+    summed <- risk * cbind(by_row(curves[[2]]) + extra - missed(side$stop), by_row(curves[[3]]) - missed(side$start))
     if (!is.null(varying)) summed <- sapply(varying, function(sums) sums(own, p[places$effects]))
     sums <- rowsum(cbind(side$event, summed), side$unit)
     list(
       events = sums[, 1], to_stop = sums[, 2], to_start = sums[, 3],
-      to_lower = if (model$intervals) risk * (by_row(curves[[4]]) + extra * (side$lower == side$stop)),
+      to_lower = if (model$intervals) risk * (by_row(curves[[4]]) + extra * (side$lower == side$stop) - missed(side$lower)),
       rest = sum((weights * log(by_row(curves[[1]]) * risk))[side$event == 1 & !at_end & !model$intervals]) - penalty
     )
   }

@@ -12,7 +12,7 @@ from crosscheck.migration.replay import Gap
 from crosscheck.migration.verdicts import NOT_SUPPORTED, VERDICTS, Verdict
 from crosscheck.migration.wording import place
 from pyrecsurv import __version__
-from pyrecsurv.errors import counted, listing
+from pyrecsurv.errors import counted, joined
 from pyrecsurv.export import markdown_table, markdown_text, visible
 from pyrecsurv.report.page import Page, Tone
 
@@ -84,7 +84,7 @@ class Migration:
             if not any(failure.lines and failure.lines[0] <= lines[0] <= failure.lines[1] for failure in self.failures):
                 yield f"{function}() gave an error or a warning at {place(lines)}, and the script went on without it."
         if self.touched:
-            names = listing(list(map(str, self.touched)))
+            names = joined(list(map(str, self.touched)))
             yield f"Changed or removed while the script ran, by system() or another program: {names}."
         for path, copy in self.spared.items():
             yield (

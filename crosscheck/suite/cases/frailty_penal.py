@@ -81,6 +81,7 @@ VARYING: dict[str, Any] = {"formula_terminal_event": "~ timedep(x)", "n_knots": 
 CASES = [
     penal("kidney, Weibull", KIDNEY, "kidney", hazard="Weibull"),
     penal("kidney, splines", KIDNEY, "kidney", n_knots=6, kappa=1e7),
+    penal("kidney, an empty interval", KIDNEY, "kidney", n_knots=12, kappa=1e4),
     penal("kidney, cross-validation", KIDNEY, "kidney", n_knots=8, cross_validation=True),
     penal("kidney, equal intervals", KIDNEY, "kidney", hazard="Piecewise-equi", nb_int=3),
     penal("kidney, log-normal", KIDNEY, "kidney", hazard="Weibull", rand_dist="LogN"),
