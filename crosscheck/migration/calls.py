@@ -18,9 +18,8 @@ from crosscheck.migration.trees import Made, Symbol
 from crosscheck.migration.twinned import BY_NAME, OTHER_DRAWS, SAME_DRAWS
 from crosscheck.migration.values import Items, Language, Matrix, Opaque, kind_of
 from crosscheck.migration.wording import quoted
+from pyrecsurv.counts.families import LINKS_OF
 
-USUAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "Gamma": "inverse"}
-USUAL_LINKS |= {"quasibinomial": "logit", "quasipoisson": "log"}
 FEW_ITERATIONS = 20  # A lower limit than R's own is meant to stop the search early.
 STREAM = "It drew from the middle of R's random stream. Put set.seed() just before it, and pyrecsurv draws the same."
 
@@ -124,5 +123,5 @@ def _draws(value: object) -> str | None:
 def _family(family: Items) -> Iterator[tuple[str, str]]:
     name, link = (str(value.iloc[0]) for value in family.values)
     yield "family", quoted(name)
-    if link != USUAL_LINKS.get(name):
+    if name in LINKS_OF and link != LINKS_OF[name][0]:  # Any other family is refused by its name.
         yield "link", quoted(link)

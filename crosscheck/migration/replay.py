@@ -140,10 +140,13 @@ class Replay:
     def _gap(self, lines: Lines, reason: str) -> None:
         if (gap := Gap(lines, reason)) not in self.gaps:
             self.gaps.append(gap)
-            if lines not in self._quoted:
-                self._quoted.add(lines)
-                self.program.quote("Not translated, {}:", [lines])
-                self.program.say("")
+            self._quote_once("Not translated, {}:", lines)
+
+    def _quote_once(self, heading: str, lines: Lines) -> None:
+        if lines not in self._quoted:
+            self._quoted.add(lines)
+            self.program.quote(heading, [lines])
+            self.program.say("")
 
     def _call(self, call: Call, label: str | None, context: Context) -> None:
         program = self.program
@@ -155,10 +158,7 @@ class Replay:
                 result = _result_of(program, [f"{lines[0]}  # {place(call.lines)}", *lines[1:]], name)
         except UntranslatableError as error:
             self._verdicts.append(settled(Verdict(call.function, call.lines, call.text, NOT_SUPPORTED, (str(error),))))
-            if call.lines not in self._quoted:
-                program.quote(f"Not supported, {{}}. {error}", [call.lines])
-                program.say("")
-            self._quoted.add(call.lines)
+            self._quote_once(f"Not supported, {{}}. {error}", call.lines)
             return
         self._verdicts.append(verdict := verdict_on(call, name, "\n".join(lines), result, self._pool, self._timeout))
         tolerance = (Tolerance.ROUNDING if isinstance(result, Called) else SCRIPT).limit

@@ -6,7 +6,7 @@ script's own result are then compared too, since a twin would repeat a wrong tra
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -38,6 +38,7 @@ NOT_SUPPORTED = "not supported"
 VERDICTS = AGREES, EXPLAINED, DIFFERS, NOT_SUPPORTED
 SCRIPT = Tolerance.R_DEFAULTS  # A script runs with R's default controls.
 DEFAULT_SEARCH = "With the script's criteria, kappa and order of rows, frailtyPenal ends elsewhere than in this check."
+OTHER_VALUE = "The result is not the one that the script got."
 OTHER_DRAWS = "Its random numbers are not those that the script drew."
 
 
@@ -62,7 +63,7 @@ class Verdict:
     result: Any = None
     answer: Answer | None = None  # The twin's.
     report: Report | None = None
-    direct: tuple[Direct, ...] = field(default=())  # What a test must assert itself.
+    direct: tuple[Direct, ...] = ()  # What a test must assert itself.
 
 
 def verdict_on(call: Call, name: str, code: str, result: Any, pool: Pool, timeout: float) -> Future[Verdict]:
@@ -81,7 +82,7 @@ def verdict_on(call: Call, name: str, code: str, result: Any, pool: Pool, timeou
     try:
         twin = twin_for(result, origin_of(result))
     except Exception as error:  # Mostly a refusal: R has no counterpart.
-        return settled(checked(_by_script_alone, result, str(error)))
+        return settled(checked(_by_script_alone, str(error)))
     return pool.submit(partial(checked, _by_twin, twin, timeout))
 
 
@@ -96,7 +97,7 @@ def _by_twin(found: Verdict, call: Call, twin: Twin, timeout: float, worker: Wor
     try:
         answer = Answer.live(twin, worker, timeout)
     except (InputError, RError) as error:
-        return _by_script_alone(found, call, result, str(error).splitlines()[0])
+        return _by_script_alone(found, call, str(error).splitlines()[0])
     report = report_of(origin, twin, answer)
     faults = [f"{one.quantity}: {one.detail}" for one in report._findings if one.verdict == DIFFERS]
     explained = [one for one in report._findings if one.verdict == EXPLAINED]
@@ -155,13 +156,15 @@ def _against_script(call: Call, result: Any, twin: Twin, answer: Answer, explain
         if not isinstance(entry, dict) or "value" not in entry or not _repeats(loose, entry["value"], theirs):
             yield f"The script's own {check.name}: {finding.detail}"
     if isinstance(result, Called):
-        if not same(result.value, call.value, Tolerance.NEWTON.limit) and not (
-            explained and _is_rs(call, result, answer)
-        ):
-            yield "The result is not the one that the script got."
+        if not _is_the_scripts(call, result) and not (explained and _is_rs(call, result, answer)):
+            yield OTHER_VALUE
     elif not checks:
         direct = list(_direct(call, result))
         yield from _faults(direct) if direct else ["The script's own result could not be compared."]
+
+
+def _is_the_scripts(call: Call, result: Called) -> bool:
+    return same(result.value, call.value, Tolerance.NEWTON.limit)
 
 
 def _is_rs(call: Call, result: Called, answer: Answer) -> bool:
@@ -186,13 +189,14 @@ def _repeats(check: Check, twins: Any, scripts: Any) -> bool:
     return judged(replace(check, ours=np.reshape(twins, np.shape(check.ours))), scripts).verdict == AGREES
 
 
-def _by_script_alone(found: Verdict, call: Call, result: Any, why: str) -> Verdict:
+def _by_script_alone(found: Verdict, call: Call, why: str) -> Verdict:
+    result = found.result
     direct = tuple(_direct(call, result)) if has_rs_draws(call) else ()
     if not direct:
         return replace(found, verdict=NOT_SUPPORTED, reasons=(f"It runs, but nothing could check it. {why}",))
     faults = tuple(_faults(direct))
-    if isinstance(result, Called) and not faults and not same(result.value, call.value, Tolerance.NEWTON.limit):
-        faults = ("The result is not the one that the script got.",)
+    if isinstance(result, Called) and not faults and not _is_the_scripts(call, result):
+        faults = (OTHER_VALUE,)
     compared = " and ".join(one.check.name for one in direct)
     remark = f"Compared with the script's own result alone ({compared}). {why}"
     return replace(found, verdict=DIFFERS if faults else AGREES, reasons=(*faults, remark), direct=direct)
@@ -211,7 +215,7 @@ def _direct(call: Call, result: Any) -> Iterator[Direct]:
 
     if isinstance(result, Fit):
         yield from one("coefficients", "{}.coef", result.coef, errors=result.se)
-        if not hasattr(result, "loglik_penal"):
+        if not isinstance(result, PenalFit):
             yield from one("log-likelihood", "{}.loglik", result.loglik)
     elif isinstance(result, SurvivalCurves):
         yield from one("survival", '{}.tidy().query("n_event > 0")["surv"]', result.tidy().query("n_event > 0")["surv"])

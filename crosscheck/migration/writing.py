@@ -35,7 +35,7 @@ def analysis_text(script_name: str, lines: Sequence[str], verdicts: Sequence[Ver
     if _uses("FOLDER", body, " /"):
         settings.insert(0, f"FOLDER = {folder}  # The R script's, where its data are.")
     body += f"\n{SAVING}" * bool(plots)
-    if _uses("HERE", "\n".join([*settings, body]), " /") or any("HERE" in line for line in settings):
+    if _uses("HERE", body, " /") or any("HERE" in line for line in settings):
         settings.insert(0, "HERE = Path(__file__).resolve().parent")
     functions = "\n\n".join(text for name, text in FUNCTIONS.items() if _uses(name, body, "("))
     rest = "\n\n".join(filter(None, ["\n".join(settings), functions and f"\n{functions}", body]))

@@ -13,6 +13,7 @@ from pyrecsurv.parametric.penal.hazards import Hazards
 from pyrecsurv.parametric.penal.laws import ALPHA, LOG_VARIANCE, Law
 from pyrecsurv.parametric.penal.levels import Levels
 from pyrecsurv.parametric.penal.likelihood import Likelihood
+from tests.parametric.derivatives import assert_derivatives
 from tests.parametric.joint_cohorts import joint_cohort
 
 
@@ -80,9 +81,4 @@ def test_derivatives_equal_finite_differences(kind, terms, calendar, hazard):
     processes, _ = Hazards.read(design, *hazard, False).processes(design)
     likelihood = Likelihood(design, processes, Levels(Law(kind))).estimating([LOG_VARIANCE, ALPHA][: 1 + joint])
     start = np.concatenate([*(process.start for process in processes), [-0.4, 0.7][: 1 + joint]])
-    parameters = start + np.random.default_rng(1).uniform(0.05, 0.3, len(start))
-    point = likelihood.at(parameters)
-    pairs = [(likelihood.at(parameters + step), likelihood.at(parameters - step)) for step in 1e-5 * np.eye(len(start))]
-    assert point.gradient == pytest.approx([(up.value - down.value) / 2e-5 for up, down in pairs], rel=1e-6, abs=1e-6)
-    differences = np.array([(down.gradient - up.gradient) / 2e-5 for up, down in pairs])
-    assert point.information == pytest.approx(differences, rel=1e-6, abs=1e-6)
+    assert_derivatives(likelihood, start, size=1e-5, tolerance=1e-6)

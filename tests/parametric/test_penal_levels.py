@@ -15,6 +15,7 @@ from pyrecsurv.parametric.penal.hazards import Hazards
 from pyrecsurv.parametric.penal.laws import ALPHA, KSI, LOG_OUTER, LOG_VARIANCE, Law
 from pyrecsurv.parametric.penal.levels import Frailty, Levels
 from pyrecsurv.parametric.penal.likelihood import Likelihood
+from tests.parametric.derivatives import assert_derivatives
 from tests.parametric.nested_cohorts import nested_cohort, nested_lives, weibull_terms
 
 NESTED = "Surv(stop, event) ~ cluster(group) + subcluster(subgroup) + x"
@@ -138,12 +139,7 @@ def test_derivatives_equal_finite_differences(formula, kind, roles):
     levels = Levels(Law("Gamma"), design.outer and design.outer[0], kind)
     likelihood = Likelihood(design, processes, levels).estimating(roles)
     start = np.concatenate([*(process.start for process in processes), [0.7 if r % 2 else -1 for r in roles]])
-    parameters = start + np.random.default_rng(1).uniform(0.05, 0.3, len(start))
-    point = likelihood.at(parameters)
-    pairs = [(likelihood.at(parameters + step), likelihood.at(parameters - step)) for step in 1e-4 * np.eye(len(start))]
-    assert point.gradient == pytest.approx([(up.value - down.value) / 2e-4 for up, down in pairs], rel=1e-5, abs=1e-5)
-    differences = np.array([(down.gradient - up.gradient) / 2e-4 for up, down in pairs])
-    assert point.information == pytest.approx(differences, rel=1e-5, abs=1e-5)
+    assert_derivatives(likelihood, start, size=1e-4, tolerance=1e-5)
 
 
 def test_row_order_labels_and_batches_do_not_matter(nested, monkeypatch):
